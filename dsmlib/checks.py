@@ -4,7 +4,7 @@ Numbers are shown to four digits. Quantities that rounding decides are never sho
 so the output is the same on every machine. Needs the ``plot`` extra.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from numbers import Complex, Integral, Real
 from typing import Any
@@ -22,6 +22,7 @@ __all__ = [
     "close",
     "decreasing",
     "equal",
+    "increasing",
     "slope",
     "table",
     "violated",
@@ -97,6 +98,20 @@ def decreasing(label: str, values: ArrayLike, by: float = 1.0) -> None:
     _report(x[-1] < x[0] and x[-1] <= x[0] / by, label, f"{detail} (required factor {by:.4g})")
 
 
+def increasing(label: str, values: ArrayLike) -> None:
+    """Check that a sequence never falls and that its last term is above its first."""
+    x = _entries(label, values, 0)[0]
+    if len(x) < 2:
+        raise CheckFailed(f"{label}: a trend needs at least two values")
+    falls = np.flatnonzero(np.diff(x) < -ROUNDING * np.abs(x[:-1]))
+    if falls.size:
+        i = falls[0]
+        _report(False, label, f"falls from {_format(x[i])} to {_format(x[i + 1])} at entry {i + 1}")
+    verb = "rises" if x[-1] > x[0] else "does not rise"
+    detail = f"{verb} from {_format(x[0])} to {_format(x[-1])} over {len(x)} values"
+    _report(x[-1] > x[0], label, detail)
+
+
 def slope(label: str, x: ArrayLike, y: ArrayLike, expected: float, tol: float = 0.05) -> None:
     """Check that the least-squares slope of log y against log x is within tol of expected."""
     xs, ys = _entries(label, x, y)
@@ -107,16 +122,28 @@ def slope(label: str, x: ArrayLike, y: ArrayLike, expected: float, tol: float = 
     _report(abs(fitted - expected) <= tol, label, detail)
 
 
-def table(columns: Mapping[str, Iterable[Any]], digits: int = 4) -> None:
-    """Show a table, given as {heading: column}."""
-    cells = [[_format(value, digits) for value in column] for column in columns.values()]
-    if len({len(column) for column in cells}) != 1:
-        raise ValueError("columns must all have the same length")
-    rows = list(zip(*cells))
+def table(
+    columns: Mapping[str, Iterable[Any]] | Sequence[str],
+    digits: int = 4,
+    *,
+    rows: Iterable[Iterable[Any]] | None = None,
+) -> None:
+    """Show a table, given as {heading: column}, or as a list of headings and its `rows`."""
+    if isinstance(columns, Mapping) == (rows is not None):
+        raise ValueError("columns must be {heading: column}, or a list of headings with rows")
+    if isinstance(columns, Mapping):
+        entries = [list(column) for column in columns.values()]
+        if len({len(column) for column in entries}) != 1:
+            raise ValueError("columns must all have the same length")
+        rows = zip(*entries)
+    assert rows is not None
+    lines = [[_format(value, digits) for value in row] for row in rows]
+    if any(len(line) != len(columns) for line in lines):
+        raise ValueError(f"rows must each have {len(columns)} entries, one for each heading")
     head = "".join(f"<th>{escape(name)}</th>" for name in columns)
-    body = "\n".join(f"<tr>{''.join(f'<td>{escape(c)}</td>' for c in row)}</tr>" for row in rows)
+    body = "\n".join(f"<tr>{''.join(f'<td>{escape(c)}</td>' for c in row)}</tr>" for row in lines)
     html = f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table>"
-    text = "\n".join(" | ".join(row) for row in [tuple(columns), *rows])
+    text = "\n".join(" | ".join(row) for row in [list(columns), *lines])
     emit({"text/html": f'<div class="dsm-table">{html}</div>', "text/plain": text})
 
 

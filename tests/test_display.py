@@ -76,6 +76,7 @@ def curve(power=1, sign=1):
         (check.close, ([1j, 1e-12], [1j, 0]), "2 values agree (relative tolerance 1e-09)"),
         (check.equal, (np.arange(2), (0, 1)), "[0, 1], as expected"),
         (check.decreasing, ([8, 8, 2], 4), "falls from 8 to 2 over 3 values (required factor 4)"),
+        (check.increasing, ([2, 2, 8],), "rises from 2 to 8 over 3 values"),
         (check.slope, ([1, 2, 4], [3, 12, 48], 2), "observed slope 2.000, predicted 2.000 ± 0.05"),
     ],
 )
@@ -111,6 +112,9 @@ def test_a_true_claim_shows_what_was_observed(shown, function, arguments, text):
         (check.decreasing, ([4, 2], 3), "falls from 4 to 2 over 2 values (required factor 3)"),
         (check.decreasing, ([1, 1],), "from 1 to 1"),
         (check.decreasing, ([1],), "at least two values"),
+        (check.increasing, ([1, 3, 2, 4],), "falls from 3 to 2 at entry 2"),
+        (check.increasing, ([1, 1],), "does not rise from 1 to 1"),
+        (check.increasing, ([1],), "at least two values"),
         (check.slope, ([1, 2], [1, 4], 1.9), "observed slope 2.000, predicted 1.900 ± 0.05"),
         (check.slope, ([1, 2], [1, 4], 2.1), "observed slope 2.000, predicted 2.100 ± 0.05"),
         (check.slope, ([1, 2], [1, 0], 1), "all positive"),
@@ -132,6 +136,7 @@ def test_a_false_claim_raises_with_the_value_and_the_bound(shown, function, argu
         lambda x: check.violated("claim", x, 1),
         lambda x: check.close("claim", x, x),
         lambda x: check.decreasing("claim", [x, 2, 1]),
+        lambda x: check.increasing("claim", [1, 2, x]),
         lambda x: check.slope("claim", [1, 2], [1, x], 1),
     ],
 )
@@ -159,6 +164,16 @@ def test_a_table_rounds_only_fractions(shown):
     assert shown[0]["text/plain"] == "n | x | met\n123456 | 3.14 | True\n2 | 0 | no"
     with pytest.raises(ValueError, match="same length"):
         check.table({"a": [1], "b": [1, 2]})
+
+
+def test_a_table_may_be_given_by_rows(shown):
+    check.table(["n", "a"], rows=[(1, 0.25), (2, 0.0625)], digits=2)
+    check.table({"n": [1, 2], "a": [0.25, 0.0625]}, digits=2)
+    assert shown[0] == shown[1] and shown[0]["text/plain"] == "n | a\n1 | 0.25\n2 | 0.062"
+    with pytest.raises(ValueError, match="rows must each have 2 entries"):
+        check.table(["n", "a"], rows=[(1, 0.25), (2,)])
+    with pytest.raises(ValueError, match="a list of headings with rows"):
+        check.table(["n", "a"])
 
 
 def test_a_figure_is_a_sharp_repeatable_png_with_alternative_text(shown):
