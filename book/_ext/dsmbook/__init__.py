@@ -8,6 +8,7 @@ PARTS = (
     "execution",
     "rebuild",
     "folds",
+    "captions",
     "links",
     "diagram",
     "publishing",

@@ -1,4 +1,4 @@
-"""Code cells on paper: no drawing code, and checks, tables and sliders without their HTML."""
+"""Code cells on paper: none that is folded, and checks, tables and sliders without HTML."""
 
 from bs4 import BeautifulSoup
 from docutils import nodes
@@ -15,6 +15,15 @@ def drop_drawing_code(book):
         draws = len(cell) > 1 or folds.labels(cell)[0] == folds.LABELS["input"]
         if cell["hide_mode"] == "input" and draws:
             del cell[0]
+
+
+def drop_folded_code(book):
+    """A folded section keeps its prose and what its cells show."""
+    for section in book.findall(nodes.section):
+        if section.get("folded"):
+            for code in list(section.findall(nodes.container)):
+                if code.get("nb_element") == "cell_code_source":
+                    code.parent.remove(code)
 
 
 def check(html):

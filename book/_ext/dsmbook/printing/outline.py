@@ -9,8 +9,9 @@ from .tree import styled, tex
 ON_PAPER = (
     "This edition is made from the same notebooks as the site, and differs from it in four ways. "
     "What the site folds away is set in smaller type under a heading marked ▹, and can be skipped "
-    "at a first reading. The code behind figures and tables is mostly left out. A slider appears "
-    "as a few of its frames. The solutions to the exercises are at the back."
+    "at a first reading. The code of those sections, and the code that draws, is left out: it is "
+    "in the notebooks. A slider appears as a few of its frames. The solutions to the exercises "
+    "are at the back."
 )
 
 
