@@ -2,7 +2,6 @@
 
 import re
 from html.parser import HTMLParser
-from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import nbformat
@@ -14,10 +13,9 @@ from markdown_it import MarkdownIt
 from book._ext.dsmbook.folds import COLLAPSED
 from dsmlib import Solution
 
+from .chapters import NOTEBOOKS, ROOT, cells, each_notebook, is_hidden
 from .helpers import OF_THE_PAPER, prose
 
-ROOT = Path(__file__).resolve().parents[1]
-NOTEBOOKS = {path: nbformat.read(path, 4) for path in sorted((ROOT / "book").glob("*.ipynb"))}
 THEORY = [path for path in NOTEBOOKS if int(path.name[:2]) <= 12]
 MARKDOWN = MarkdownIt("commonmark").enable("table")
 MYST = re.compile(
@@ -26,12 +24,6 @@ MYST = re.compile(
     r"|^\(\S+\)=$",  # a target
     re.MULTILINE,
 )
-
-each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-
-
-def cells(path, kind):
-    return [cell for cell in NOTEBOOKS[path].cells if cell.cell_type == kind]
 
 
 def outputs(path):
@@ -138,10 +130,6 @@ def test_every_figure_has_alternative_text(path):
         texts += [output.metadata.get(m, {}).get("alt") for m in data if m.startswith("image/")]
         texts += [image.get("alt") for image in elements(data.get("text/html", ""), "img")]
     assert not [text for text in texts if len((text or "").split()) < 3]
-
-
-def is_hidden(cell):
-    return bool({"hide-input", "hide-cell"} & set(cell.metadata.get("tags", [])))
 
 
 @each_notebook
