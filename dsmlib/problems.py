@@ -7,7 +7,7 @@ P. C. Hansen's Regularization Tools; their sources are quoted from it and from M
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Any
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -87,14 +87,174 @@ def _gauss(a: float | Array, b: float | Array, n: int) -> tuple[Array, Array]:
     return np.asarray(a + (b - a) * (x + 1) / 2), np.asarray((b - a) * w / 2)
 
 
+# Each formula below is a function with a name, since a lambda cannot be pickled.
+def _identity(t: Array) -> Array:
+    return 1.0 * t
+
+
+_UNIT, _HALF_TURN = (0.0, 1.0), (-np.pi / 2, np.pi / 2)
+
+
+def _paper_kernel(s: Array, t: Array) -> Array:
+    return cast(Array, np.exp(-s * t))
+
+
+def _paper_data(s: Array) -> Array:
+    """(1 − (s + 1) exp(−s)) / s², by its Taylor series, which does not cancel near 0."""
+    total = np.zeros_like(s)
+    for j in range(18, -1, -1):
+        total = 1 / (j + 2) - s / (j + 1) * total
+    return np.asarray(total if np.all(np.abs(s) <= 1) else hyp1f1(2, 3, -s) / 2)
+
+
+paper = Problem(
+    "paper",
+    _paper_kernel,
+    _UNIT,
+    _UNIT,
+    _identity,
+    "S. W. Indratno and A. G. Ramm, Int. J. Comput. Sci. Math. 2 (2009), equation (107)",
+    _paper_data,
+)
+
+
+def _shaw_kernel(s: Array, t: Array) -> Array:
+    return cast(Array, ((np.cos(s) + np.cos(t)) * np.sinc(np.sin(s) + np.sin(t))) ** 2)
+
+
+def _shaw_solution(t: Array) -> Array:
+    return cast(Array, 2 * np.exp(-6 * (t - 0.8) ** 2) + np.exp(-2 * (t + 0.5) ** 2))
+
+
+shaw = Problem(
+    "shaw",
+    _shaw_kernel,
+    _HALF_TURN,
+    _HALF_TURN,
+    _shaw_solution,
+    "C. B. Shaw, J. Math. Anal. Appl. 37 (1972)",
+)
+
+
 def _bump(x: Array) -> Array:
     return np.asarray(np.where(np.abs(x) < 3, 1 + np.cos(np.pi * x / 3), 0.0))
+
+
+def _phillips_kernel(s: Array, t: Array) -> Array:
+    return _bump(s - t)
 
 
 def _phillips_data(s: Array) -> Array:
     r = np.minimum(np.abs(s), 6)
     angle = np.pi * r / 3
     return np.asarray((6 - r) * (1 + np.cos(angle) / 2) + 9 * np.sin(angle) / (2 * np.pi))
+
+
+phillips = Problem(
+    "phillips",
+    _phillips_kernel,
+    (-6.0, 6.0),
+    (-6.0, 6.0),
+    _bump,
+    "D. L. Phillips, J. ACM 9 (1962)",
+    _phillips_data,
+)
+
+
+def _baart_kernel(s: Array, t: Array) -> Array:
+    return cast(Array, np.exp(s * np.cos(t)))
+
+
+def _baart_data(s: Array) -> Array:
+    """2 sinh(s) / s."""
+    return 2 * np.sinc(1j * s / np.pi).real
+
+
+baart = Problem(
+    "baart",
+    _baart_kernel,
+    (0.0, np.pi),
+    (0.0, np.pi / 2),
+    np.sin,
+    "M. L. Baart, IMA J. Numer. Anal. 2 (1982)",
+    _baart_data,
+)
+
+
+def _foxgood_data(s: Array) -> Array:
+    return cast(Array, ((1 + s**2) ** 1.5 - s**3) / 3)
+
+
+foxgood = Problem(
+    "foxgood",
+    np.hypot,
+    _UNIT,
+    _UNIT,
+    _identity,
+    "Fox and Goodwin, in C. T. H. Baker, The Numerical Treatment of Integral Equations (1977)",
+    _foxgood_data,
+)
+
+
+def _gravity_kernel(s: Array, t: Array) -> Array:
+    return cast(Array, 0.25 * (0.25**2 + (s - t) ** 2) ** -1.5)
+
+
+def _gravity_solution(t: Array) -> Array:
+    return np.sin(np.pi * t) + np.sin(2 * np.pi * t) / 2
+
+
+gravity = Problem(
+    "gravity",
+    _gravity_kernel,
+    _UNIT,
+    _UNIT,
+    _gravity_solution,
+    "G. M. Wing and J. D. Zahrt, A Primer on Integral Equations of the First Kind (1991)",
+)
+
+
+def _deriv2_kernel(s: Array, t: Array) -> Array:
+    return cast(Array, np.where(s < t, s * (t - 1), t * (s - 1)))
+
+
+def _deriv2_data(s: Array) -> Array:
+    return cast(Array, (s**3 - s) / 6)
+
+
+deriv2 = Problem(
+    "deriv2",
+    _deriv2_kernel,
+    _UNIT,
+    _UNIT,
+    _identity,
+    "P. C. Hansen, Regularization Tools, Numer. Algorithms 6 (1994)",
+    _deriv2_data,
+)
+
+
+def _wing_kernel(s: Array, t: Array) -> Array:
+    return cast(Array, t * np.exp(-s * t**2))
+
+
+def _wing_solution(t: Array) -> Array:
+    return 1.0 * (np.abs(t - 0.5) < 1 / 6)
+
+
+def _wing_data(s: Array) -> Array:
+    """(exp(−s/9) − exp(−4s/9)) / 2s."""
+    return cast(Array, np.exp(-s / 9) * hyp1f1(1, 2, -s / 3) / 6)
+
+
+wing = Problem(
+    "wing",
+    _wing_kernel,
+    _UNIT,
+    _UNIT,
+    _wing_solution,
+    "G. M. Wing, A Primer on Integral Equations of the First Kind (1991)",
+    _wing_data,
+)
 
 
 def _heat_kernel(s: Array, t: Array) -> Array:
@@ -108,86 +268,6 @@ def _heat_solution(t: Array) -> Array:
     return np.asarray(np.select([tau < 2, tau < 3, tau < 10], pieces))
 
 
-def _paper_data(s: Array) -> Array:
-    """(1 − (s + 1) exp(−s)) / s², by its Taylor series, which does not cancel near 0."""
-    total = np.zeros_like(s)
-    for j in range(18, -1, -1):
-        total = 1 / (j + 2) - s / (j + 1) * total
-    return np.asarray(total if np.all(np.abs(s) <= 1) else hyp1f1(2, 3, -s) / 2)
-
-
-_UNIT, _HALF_TURN = (0.0, 1.0), (-np.pi / 2, np.pi / 2)
-
-paper = Problem(
-    "paper",
-    lambda s, t: np.exp(-s * t),
-    _UNIT,
-    _UNIT,
-    lambda t: 1.0 * t,
-    "S. W. Indratno and A. G. Ramm, Int. J. Comput. Sci. Math. 2 (2009), equation (107)",
-    _paper_data,
-)
-shaw = Problem(
-    "shaw",
-    lambda s, t: ((np.cos(s) + np.cos(t)) * np.sinc(np.sin(s) + np.sin(t))) ** 2,
-    _HALF_TURN,
-    _HALF_TURN,
-    lambda t: 2 * np.exp(-6 * (t - 0.8) ** 2) + np.exp(-2 * (t + 0.5) ** 2),
-    "C. B. Shaw, J. Math. Anal. Appl. 37 (1972)",
-)
-phillips = Problem(
-    "phillips",
-    lambda s, t: _bump(s - t),
-    (-6.0, 6.0),
-    (-6.0, 6.0),
-    _bump,
-    "D. L. Phillips, J. ACM 9 (1962)",
-    _phillips_data,
-)
-baart = Problem(
-    "baart",
-    lambda s, t: np.exp(s * np.cos(t)),
-    (0.0, np.pi),
-    (0.0, np.pi / 2),
-    np.sin,
-    "M. L. Baart, IMA J. Numer. Anal. 2 (1982)",
-    lambda s: 2 * np.sinc(1j * s / np.pi).real,  # 2 sinh(s) / s
-)
-foxgood = Problem(
-    "foxgood",
-    np.hypot,
-    _UNIT,
-    _UNIT,
-    lambda t: 1.0 * t,
-    "Fox and Goodwin, in C. T. H. Baker, The Numerical Treatment of Integral Equations (1977)",
-    lambda s: ((1 + s**2) ** 1.5 - s**3) / 3,
-)
-gravity = Problem(
-    "gravity",
-    lambda s, t: 0.25 * (0.25**2 + (s - t) ** 2) ** -1.5,
-    _UNIT,
-    _UNIT,
-    lambda t: np.sin(np.pi * t) + np.sin(2 * np.pi * t) / 2,
-    "G. M. Wing and J. D. Zahrt, A Primer on Integral Equations of the First Kind (1991)",
-)
-deriv2 = Problem(
-    "deriv2",
-    lambda s, t: np.where(s < t, s * (t - 1), t * (s - 1)),
-    _UNIT,
-    _UNIT,
-    lambda t: 1.0 * t,
-    "P. C. Hansen, Regularization Tools, Numer. Algorithms 6 (1994)",
-    lambda s: (s**3 - s) / 6,
-)
-wing = Problem(
-    "wing",
-    lambda s, t: t * np.exp(-s * t**2),
-    _UNIT,
-    _UNIT,
-    lambda t: 1.0 * (np.abs(t - 0.5) < 1 / 6),
-    "G. M. Wing, A Primer on Integral Equations of the First Kind (1991)",
-    lambda s: np.exp(-s / 9) * hyp1f1(1, 2, -s / 3) / 6,  # (exp(−s/9) − exp(−4s/9)) / 2s
-)
 heat = Problem(
     "heat",
     _heat_kernel,
@@ -196,9 +276,15 @@ heat = Problem(
     _heat_solution,
     "A. S. Carasso, SIAM J. Appl. Math. 42 (1982)",
 )
+
+
+def _ursell_kernel(s: Array, t: Array) -> Array:
+    return cast(Array, 1 / (s + t + 1))
+
+
 ursell = Problem(
     "ursell",
-    lambda s, t: 1 / (s + t + 1),
+    _ursell_kernel,
     _UNIT,
     _UNIT,
     None,
@@ -213,16 +299,3 @@ ALL = MappingProxyType(
     }
 )
 """The ten problems by name."""
-
-
-def _make_picklable() -> None:
-    """Pickle finds a function by its name, so each lambda above is given one, as `_shaw_kernel`."""
-    for problem in ALL.values():
-        for part in ("kernel", "solution", "_formula"):
-            function: Any = getattr(problem, part)
-            if getattr(function, "__name__", "") == "<lambda>":
-                function.__name__ = function.__qualname__ = f"_{problem.name}_{part}"
-                globals()[function.__name__] = function
-
-
-_make_picklable()
