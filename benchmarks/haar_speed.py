@@ -102,7 +102,7 @@ def main():
         f" repeats. Memory is the rise in peak resident size over {peak_megabytes():.0f} MB idle."
     )
 
-    names = "dense, ms", "fast, ms", "speed-up", "dense, MB", "fast, MB", "L² difference"
+    names = "dense, ms", "fast, ms", "speed-up", "dense, MB", "fast, MB", "L2 difference"
     heading("m", "unknowns", *names)
     for m in range(FIRST_LEVEL, args.dense_up_to + 1):
         slow, fast = measure("dense", m), measure("fast", m)
@@ -113,7 +113,7 @@ def main():
         if not difference < 1e-8:
             sys.exit(f"the two paths differ by {difference:.3g} at m = {m}, more than 1e-8")
 
-    heading("m", "unknowns", "fast, ms", "µs per unknown", "MB", "bytes per unknown")
+    heading("m", "unknowns", "fast, ms", "us per unknown", "MB", "bytes per unknown")
     for m in reversed(range(args.fast_up_to, min(13, args.fast_up_to) - 1, -2)):
         fast = measure("fast", m)
         each = f"{1e6 * fast.seconds / 2**m:.2f}", f"{1e6 * fast.megabytes / 2**m:.0f}"
