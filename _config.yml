@@ -2,11 +2,11 @@ title: An iterative method for first-kind integral equations
 author: the dsmlib developers
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [".*", "venv", "_build", "build", "README.md", "CONTRIBUTING.md", "dist", "binder",
-  "tests", "**.ipynb_checkpoints"]
+exclude_patterns: [".*", "_build", "**.ipynb_checkpoints"]
 
 execute:
   execute_notebooks: cache
+  run_in_temp: true  # a chapter must need no file beside it
   timeout: 120
   stderr_output: error
 
@@ -23,6 +23,8 @@ sphinx:
   local_extensions:
     dsmbook: book/_ext
   config:
+    include_patterns: ["book", "book/**"]  # keeps out a virtual environment of any name
+    nitpicky: true
     myst_heading_anchors: 3
     myst_heading_slug_func: dsmbook.slug
     nb_execution_raise_on_error: true

@@ -1,4 +1,5 @@
-# Publishes the site and its PDF from the default branch. It needs one setting, made once:
+# Publishes the site, its PDF and the notebooks for Colab from the default branch.
+# It needs one setting, made once:
 # Settings > Pages > Build and deployment > Source: GitHub Actions.
 name: Pages
 on: [push, workflow_dispatch]
@@ -22,6 +23,7 @@ jobs:
         with:
           python-version: "3.11"
           cache: pip
+          cache-dependency-path: requirements-lock.txt
       - name: Install TeX
         run: |
           sudo apt-get update -qq
@@ -33,6 +35,30 @@ jobs:
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
+      - uses: actions/upload-artifact@v7
+        with:
+          name: colab
+          path: _build/colab
+          retention-days: 1
+  # Colab opens notebooks from a repository, not from a site. This job alone may write to it.
+  colab:
+    needs: build
+    runs-on: ubuntu-latest
+    permissions:
+      contents: write
+    steps:
+      - uses: actions/download-artifact@v8
+        with:
+          name: colab
+      - name: Replace the branch that the Colab buttons open
+        env:
+          REMOTE: https://x-access-token:${{ github.token }}@github.com/${{ github.repository }}
+        run: |
+          git init --quiet
+          git add .
+          git -c user.name="Pages workflow" -c user.email=pages@invalid \
+            commit --quiet -m "Publish the notebooks of $GITHUB_SHA"
+          git push --force "$REMOTE" HEAD:refs/heads/colab-notebooks
   deploy:
     needs: build
     runs-on: ubuntu-latest

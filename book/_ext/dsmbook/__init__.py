@@ -12,6 +12,7 @@ PARTS = (
     "links",
     "diagram",
     "publishing",
+    "downloads",
     "printing",
 )
 

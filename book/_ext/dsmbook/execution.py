@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import distributions
 from importlib.util import find_spec
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import nbformat
 from jupyter_cache import get_cache
@@ -58,7 +59,8 @@ def is_cached(cache, notebook):
 def fill_cache(app, env, pages):
     """Run several notebooks at once, where MyST-NB would take them in turn.
 
-    One that fails is left for MyST-NB to run again and report.
+    Each runs in an empty folder, as a downloaded copy must. One that fails is left for MyST-NB to
+    run again and report.
     """
     if app.config.nb_execution_mode != "cache":
         return
@@ -73,7 +75,8 @@ def fill_cache(app, env, pages):
 
     def execute(path):
         timeout = app.config.nb_execution_timeout
-        return single_nb_execution(notebooks[path], str(path.parent), timeout, allow_errors=False)
+        with TemporaryDirectory(ignore_cleanup_errors=True) as empty:
+            return single_nb_execution(notebooks[path], empty, timeout, allow_errors=False)
 
     pool = ThreadPoolExecutor(KERNELS)
     try:
@@ -87,5 +90,7 @@ def fill_cache(app, env, pages):
 
 
 def setup(app):
+    # The kernels inherit this. They run side by side, so more threads would only compete.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     app.connect("config-inited", choose_cache)
     app.connect("env-before-read-docs", fill_cache)
