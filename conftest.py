@@ -1,4 +1,10 @@
-"""Makes nbval, which skips pictures, compare them too. No cell is run a second time."""
+"""What pytest needs in order to run with no flag, and a comparison of the notebooks' pictures."""
+
+import os
+from pathlib import Path
+
+# The matrices are small, so more threads only compete. This must precede NumPy's import.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # The first import scans the fonts, and may say so on stderr. That must not happen in a notebook.
 import matplotlib.font_manager  # noqa: F401
@@ -6,13 +12,21 @@ import pytest
 
 from tools import figures
 
+collect_ignore = ["_build", "benchmarks", "book/_ext", "tools"]
+
 ADVICE = """
 If the change is meant, run `make refresh`. If rounding decides a curve's shape, leave it out or
 draw it with gid="rounding"."""
 
 
+def pytest_configure(config):
+    if not getattr(config.option, "nbval_sanitize_with", None):
+        config.option.nbval_sanitize_with = str(Path(__file__).parent / "tests" / "nbval.cfg")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call(item):
+    """Compare the pictures, which nbval skips. No cell is run a second time."""
     result = yield
     fresh = getattr(item, "test_outputs", None)  # only nbval's cells have this
     if fresh is not None and (found := list(figures.differences(item.cell.outputs, fresh))):

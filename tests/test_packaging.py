@@ -1,24 +1,32 @@
 """The distributions, the lock, and the Pythons that the project says it supports."""
 
+import ast
 import re
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
+import nbformat
+import numpy as np
 import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from scipy.optimize import nnls
 
 import dsmlib
-from tools import pythons
+from tools import lock, pythons
 
 ROOT = Path(__file__).resolve().parents[1]
-LEFTOVERS = shutil.ignore_patterns(
-    ".*", "venv", "_build", "build", "dist", "*.egg-info", "__pycache__"
-)
+LEFTOVERS = shutil.ignore_patterns(".*", "_build", "build", "dist", "*.egg-info", "__pycache__")
+
+
+def leftovers(folder, names):
+    environments = {name for name in names if Path(folder, name, "pyvenv.cfg").exists()}
+    return environments | LEFTOVERS(folder, names)
 
 
 def python(*arguments, cwd):
@@ -33,16 +41,16 @@ def build(kind, source):
     return archive
 
 
-def requirements(name):
-    lines = [line.partition("#")[0] for line in (ROOT / name).read_text("utf-8").splitlines()]
-    return [Requirement(line) for line in lines if line.strip()]
+def lines(name):
+    found = (line.partition("#")[0] for line in (ROOT / name).read_text("utf-8").splitlines())
+    return [line.strip() for line in found if line.strip()]
 
 
 @pytest.fixture(scope="module")
 def sdist(tmp_path_factory):
     """The source distribution, unpacked."""
     folder = tmp_path_factory.mktemp("sdist")
-    archive = build("sdist", shutil.copytree(ROOT, folder / "checkout", ignore=LEFTOVERS))
+    archive = build("sdist", shutil.copytree(ROOT, folder / "checkout", ignore=leftovers))
     python("-m", "tarfile", "--extract", archive, cwd=folder)
     return folder / f"dsmlib-{dsmlib.__version__}"
 
@@ -67,12 +75,40 @@ def test_the_wheel_holds_the_whole_library_and_nothing_else(sdist, tmp_path):
 
 
 def test_the_lock_pins_all_that_is_asked_for_and_names_no_place():
-    pins = requirements("requirements.txt")  # an index option or a path is not a requirement
+    pins = list(map(Requirement, lines(lock.LOCK)))  # an index option or a path would fail
     assert all(re.fullmatch(r"==[\w.]+", str(pin.specifier)) for pin in pins)
-    for wanted in requirements("requirements.in"):
+    for wanted in map(Requirement, lock.wanted()):
         name = canonicalize_name(wanted.name)
         versions = [str(pin.specifier).removeprefix("==") for pin in pins if pin.name == name]
         assert list(wanted.specifier.filter(versions)), f"run `make lock` for {wanted}"
+
+
+def test_the_requirements_install_the_library_and_obey_the_lock():
+    options = [line for line in lines("requirements.txt") if line.startswith("-")]
+    assert options == ["-e .[plot,dev]", f"-c {lock.LOCK}"]
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("book/*.ipynb")), ids=lambda path: path.stem)
+def test_a_chapter_imports_only_what_the_plotting_extra_brings(path):
+    cells = nbformat.read(path, 4).cells
+    code = ast.parse("\n".join(cell.source for cell in cells if cell.cell_type == "code"))
+    modules = {node.module for node in ast.walk(code) if isinstance(node, ast.ImportFrom)}
+    modules |= {a.name for n in ast.walk(code) if isinstance(n, ast.Import) for a in n.names}
+    brought = {"dsmlib", "numpy", "scipy", "matplotlib", "IPython", "ipywidgets"}
+    assert {module.partition(".")[0] for module in modules} <= brought | sys.stdlib_module_names
+
+
+def test_the_admitted_scipy_has_a_sound_nnls():
+    """SciPy 1.15 misses the conditions of optimality on about one in six of these problems."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    (scipy,) = (r for r in map(Requirement, project["dependencies"]) if r.name == "scipy")
+    assert "1.15.3" not in scipy.specifier
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        A, b = rng.random((2, 2)), rng.random(2)
+        x = nnls(A, b)[0]
+        gradient = A.T @ (A @ x - b)
+        assert x.min() >= 0 and gradient.min() > -1e-10 and abs(x @ gradient) < 1e-10
 
 
 @pytest.mark.parametrize("version", ["3.10", "3.15"])

@@ -1,4 +1,4 @@
-"""The Pythons for which requirements.txt has wheels. Run as a script, it refuses any other."""
+"""The Pythons for which the lock has wheels. Run as a script, it refuses any other."""
 
 import sys
 

@@ -18,6 +18,13 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
           cache: pip
+          cache-dependency-path: requirements-lock.txt
+      - name: The commands that people type from habit
+        run: |
+          python -m venv .venv
+          source .venv/bin/activate
+          pip install -r requirements.txt
+          jupyter-book build .
       - run: make lint
       - run: make test
         env:
