@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ._inputs import Array
 from .plots import COLOURS, add_legends, axes, lines, styled
 
 
@@ -14,20 +15,23 @@ def draw_solution(u: Any) -> Figure:
 
     figure = pyplot.figure(figsize=(7.6, 5.4), layout="constrained", facecolor="white")
     answer, fit, history, misfit = styled(figure, 2, 2)
-    t = np.linspace(u.domain[0], u.domain[1], 600)
+    edges = u._basis.edges(len(u.u))  # u may jump at each, so it is drawn on both sides
+    t = np.unique(
+        np.r_[np.linspace(edges[0], edges[-1], 600), edges, np.nextafter(edges[1:], -np.inf)]
+    )
     shown = np.argsort(u.points)[:: len(u.points) // 4000 + 1]
     s = u.points[shown]
     dots: dict[str, Any] = {"linestyle": "", "marker": ".", "markersize": 3.5}
-    scale = "x" if s[0] > 0 and np.median(s) < s[-1] / 10 else ""  # as decays are often sampled
     parts: dict[str, Any] = {"": np.real}
     if np.iscomplexobj(u.residuals):
         parts = {"Re ": np.real, "Im ": np.imag}
     unit = 1.0 if u.sigma is None else np.where(np.equal(u.sigma, 0), 1.0, u.sigma)
 
-    axes("t", "u(t)", ax=answer, title="Solution" if u.converged else "Solution: NOT CONVERGED")
-    axes("s", "f(s)", log=scale, ax=fit, title="Fit")
+    title = "Solution" if u.converged else "Solution: NOT CONVERGED"
+    axes("t", "u(t)", log=_scale(edges), ax=answer, title=title)
+    axes("s", "f(s)", log=_scale(s), ax=fit, title="Fit")
     label = "data − fit" if u.sigma is None else "(data − fit) / sigma"
-    axes("s", label, log=scale, ax=misfit, title="Residuals").axhline(0, color="black", lw=0.8)
+    axes("s", label, log=_scale(s), ax=misfit, title="Residuals").axhline(0, color="black", lw=0.8)
     for colour, (name, part) in zip(COLOURS, parts.items()):
         text = "95 % band" if name != "Im " else None
         if name != "Im " or np.iscomplexobj(u.u):
@@ -45,3 +49,8 @@ def draw_solution(u: Any) -> Figure:
     history.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     add_legends(figure)
     return figure
+
+
+def _scale(x: Array) -> str:
+    """A logarithmic axis suits sorted points that crowd towards zero, as those of decays do."""
+    return "x" if x[0] > 0 and np.median(x) < x[-1] / 5 else ""

@@ -5,11 +5,11 @@ import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri, roots_legendre
+from scipy.special import ndtri
 
 from ._inputs import Array, evaluate, fraction, inside, integer
 from ._spectrum import norm
@@ -18,22 +18,11 @@ from .stopping import Run
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from .solver.bases import Basis
+
 __all__ = ["Solution"]
 
 BLOCK = 4096  # points that are evaluated at once
-FEWEST_PIECES, NODES = 64, 24  # of the quadrature behind an integral
-
-
-class Basis(Protocol):
-    """Functions on equal cells, polynomial on each. The number of coefficients says how many."""
-
-    @property
-    def domain(self) -> tuple[float, float]: ...
-
-    def cells(self, size: int) -> int: ...
-
-    def at(self, t: Array, size: int) -> Any:
-        """The matrix that takes coefficients to values at the points t."""
 
 
 @dataclass(frozen=True)
@@ -89,7 +78,7 @@ class Solution(Run):
     """The order of the Sobolev space in which the iteration ran; 0 is L²."""
     extra: Array
     """The coefficients of the extra terms. `extra_band` gives their uncertainty."""
-    _basis: Basis
+    _basis: "Basis"
     _uncertainty: Uncertainty
 
     @property
@@ -127,9 +116,8 @@ class Solution(Run):
         weight: Callable[[Any], Any] | None = None,
     ) -> float | complex:
         """The integral of u, or of ``weight(t) * u(t)``, by default over the whole domain."""
-        total: float | complex = (
-            self._integrals(lower, upper, weight, len(self.u)) @ self.u
-        ).item()
+        t, w = self._rule(lower, upper, weight)
+        total: float | complex = (w @ self(t)).item()
         return total
 
     def integral_band(
@@ -140,12 +128,10 @@ class Solution(Run):
         level: float = 0.95,
     ) -> tuple[float | complex, float | complex]:
         """The limits (low, high) for the same integral of the true solution; see `band`."""
-        errors = self._uncertainty.whole
-        integrals = self._integrals(lower, upper, weight, len(errors))
-        low, high = self.integral(lower, upper, weight) + self._uncertainty.reach(
-            integrals @ errors, level
-        )
-        if self._uncertainty.nonnegative and np.isrealobj(integrals) and integrals.min() >= 0:
+        unsure, (t, w) = self._uncertainty, self._rule(lower, upper, weight)
+        integrals = w @ self._basis.at(t, len(unsure.whole))
+        low, high = w @ self(t) + unsure.reach(integrals @ unsure.whole, level)
+        if unsure.nonnegative and np.isrealobj(integrals) and integrals.min() >= 0:
             low = np.maximum(low, 0)
         return low.item(), high.item()
 
@@ -205,8 +191,8 @@ class Solution(Run):
         parts = [reduce(self._basis.at(b, len(coefficients)) @ coefficients) for b in blocks]
         return np.concatenate(parts).reshape(points.shape + parts[0].shape[1:])[()]
 
-    def _integrals(self, lower: Any, upper: Any, weight: Any, size: int) -> Array:
-        """The integrals of so many basis functions."""
+    def _rule(self, lower: Any, upper: Any, weight: Any) -> tuple[Array, Array]:
+        """The points and weights of an integral."""
         left, right = (
             _end(name, end, default, self.domain)
             for name, end, default in zip(("lower", "upper"), (lower, upper), self.domain)
@@ -215,13 +201,8 @@ class Solution(Run):
             raise ValueError(f"lower must not exceed upper, got {left:g} and {right:g}")
         if weight is not None and not callable(weight):
             raise ValueError(f"weight must be a function of t, got {type(weight).__name__}")
-        cells = np.linspace(*self.domain, self._basis.cells(size) + 1).clip(left, right)
-        edges = np.union1d(cells, np.linspace(left, right, FEWEST_PIECES + 1))
-        (x, w), widths = roots_legendre(NODES), np.diff(edges)[:, None]
-        t, w = (edges[:-1, None] + widths * (x + 1) / 2).ravel(), (widths * w / 2).ravel()
-        if weight is not None:
-            w = w * evaluate("weight", weight, t)
-        return np.asarray(w @ self._basis.at(t, size))
+        t, w = self._basis.rule(left, right, len(self.u))
+        return t, w if weight is None else w * evaluate("weight", weight, t)
 
 
 def _end(name: str, value: Any, default: float, domain: tuple[float, float]) -> float:

@@ -18,14 +18,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._inputs import flag, interval
+from .._inputs import Array, flag
 from ..solution import Solution
 from ..stopping import warn_if_doubtful
 from . import steps
-from .bases import Legendre
-from .data import read
+from .bases import Legendre, ends
+from .data import Rows, read
 from .doubts import Case
-from .kernel import Integrals, Matrix, Operator
+from .kernel import Integrals, Matrix, Operator, is_matrix, read_domain
+from .levels import Level
+from .model import believe
 from .nonnegative import constrained
 from .result import solution
 from .search import first_tolerance, search
@@ -36,7 +38,7 @@ __all__ = ["solve"]
 def solve(
     kernel: Callable[[Any, Any], Any] | ArrayLike,
     data: Callable[[Any], Any] | tuple[ArrayLike, ArrayLike] | ArrayLike,
-    domain: tuple[float, float],
+    domain: ArrayLike,
     *,
     delta: float | None = None,
     sigma: ArrayLike | None = None,
@@ -58,13 +60,14 @@ def solve(
     ----------
     kernel
         k(s, t), real or complex. It is called with arrays that broadcast, or with single
-        numbers if that fails. Or a matrix A, with a row for each sample and up to 1536 columns
-        for equal cells of the domain: the data are then ``A @ u(midpoints)``.
+        numbers if that fails. Or a matrix A (dense, sparse or a ``LinearOperator``), with a row
+        for each sample and up to 1536 columns for cells: the data are then ``A @ u(midpoints)``.
     data
-        A function f(s), or samples ``(points, values)``: 8 to 2,000,000 of them, in any order.
-        With a matrix, the values alone will do.
+        A function f(s), or 8 to 2,000,000 samples in any order: a pair ``(points, values)``,
+        or a table of these two columns. With a matrix, the values alone will do.
     domain
-        The finite interval of t, as a pair.
+        The finite interval of t, as a pair. A matrix divides it into equal cells; for unequal
+        ones give all their edges, one more than the matrix has columns.
     delta
         A bound on the L² norm of the noise. For samples the norm is the trapezoidal rule's.
     sigma
@@ -114,11 +117,11 @@ def solve(
     (True, 0.63, 0.6)
     """
     method = steps.Method.read(smoothness, nonnegative, rule, q, alpha0, C, eps, delta)
-    domain, real = interval("domain", domain), flag("real", real) or method.nonnegative
+    edges, real = read_domain(domain, kernel), flag("real", real) or method.nonnegative
     rows = read(
         data,
-        domain,
-        not callable(kernel),
+        ends(edges),
+        is_matrix(kernel),
         delta=delta,
         sigma=sigma,
         counts=flag("counts", counts),
@@ -126,14 +129,19 @@ def solve(
         extra=extra,
         real=real,
     )
-    operator: Operator = (
-        Integrals(kernel, Legendre(domain), rows, first_tolerance(rows))
-        if callable(kernel)
-        else Matrix.read(kernel, domain, len(rows.points))
-    )
-    belief = search(operator, rows, method.smoothness)
+    belief = search(_operator(kernel, edges, rows), rows, method.smoothness)
     plan = steps.plan(belief, method)
     answer = constrained(plan, belief, method) if method.nonnegative else steps.signed(plan, method)
     result = solution(Case(method, belief, plan, steps.unshrunk(answer) if rows.counts else answer))
     warn_if_doubtful(result)
     return result
+
+
+def _operator(kernel: Any, edges: Array, rows: Rows) -> Operator:
+    """The kernel on its basis. Of two readings of a matrix, the marginal likelihood picks one."""
+    if not is_matrix(kernel):
+        return Integrals(kernel, Legendre(ends(edges)), rows, first_tolerance(rows))
+    readings = Matrix.read(kernel, edges, len(rows.points)).readings()
+    if len(readings) == 1:
+        return readings[0]
+    return min(readings, key=lambda matrix: believe(Level.of(matrix, rows), None).deviance)

@@ -1,13 +1,16 @@
 """The bases in which `solve` writes a function. In each, ‖coefficients‖ is the L² norm.
 
-A basis has any size: the number of coefficients says which.
+A basis has any size: the number of coefficients says which. The priors see the domain through a
+coordinate z, which runs from 0 to 1. It is t, scaled, unless `Cells.by_number` is set.
 """
 
-from functools import lru_cache
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
 from .._inputs import Array
@@ -15,6 +18,10 @@ from ..iteration import pad
 
 POINTS = 32  # Gauss points on a panel, and so Legendre coefficients that can be computed
 KEPT = 24  # of which these are unknowns; the rest measure what is left out
+
+
+def ends(edges: Array) -> tuple[float, float]:
+    return float(edges[0]), float(edges[-1])
 
 
 def gauss(edges: Array) -> tuple[Array, Array]:
@@ -39,22 +46,54 @@ def by_degree(c: Array) -> Array:
     return np.concatenate([x.reshape(len(c), -1) for x in (c[..., :KEPT], c[..., KEPT:])], axis=1)
 
 
-class Legendre(NamedTuple):
-    """Orthonormal polynomials on equal panels."""
+@dataclass(frozen=True)
+class Basis(ABC):
+    """Functions that are polynomials on each cell of the domain."""
 
     domain: tuple[float, float]
 
-    def cells(self, size: int) -> int:
-        return max(size // KEPT, 1)
+    @abstractmethod
+    def edges(self, size: int) -> Array:
+        """The edges of the cells."""
 
+    @abstractmethod
     def at(self, t: Array, size: int) -> csr_array:
         """The matrix that takes coefficients to values at the points t."""
-        panel, x, width = _locate(t, self.domain, self.cells(size))
+
+    @abstractmethod
+    def embed(self, u: Array, size: int) -> Array:
+        """The same function in more coefficients."""
+
+    @abstractmethod
+    def calculus(self, size: int) -> tuple[Array, Array, Array]:
+        """The function 1, the matrix that integrates over z from 0, and white noise's deviations.
+
+        These are coefficients for a domain of length 1.
+        """
+
+    @abstractmethod
+    def times(self, e: Callable[[Array], Array], size: int) -> Array:
+        """The matrix that multiplies a function by e(z)."""
+
+    def rule(self, left: float, right: float, size: int) -> tuple[Array, Array]:
+        """Gauss points and weights from left to right, on pieces that cross no edge."""
+        pieces = np.linspace(left, right, 2 * POINTS + 1)  # for the sake of a rough weight
+        t, w = gauss(np.union1d(self.edges(size).clip(left, right), pieces))
+        return t.ravel(), w.ravel()
+
+
+class Legendre(Basis):
+    """Orthonormal polynomials on equal panels."""
+
+    def edges(self, size: int) -> Array:
+        return np.linspace(*self.domain, max(size // KEPT, 1) + 1)
+
+    def at(self, t: Array, size: int) -> csr_array:
+        panel, x, width = _locate(t, self.edges(size))
         return _band(polynomials(x, min(size, KEPT)) / np.sqrt(width), panel * KEPT, size)
 
     @staticmethod
     def embed(u: Array, size: int) -> Array:
-        """The same function, or columns of them, in more coefficients."""
         if len(u) < KEPT:
             u = pad(u, min(size, KEPT))
         while len(u) < size:
@@ -62,63 +101,75 @@ class Legendre(NamedTuple):
             u = (halves @ u.reshape(len(u) // KEPT, KEPT, -1)).reshape(-1, *u.shape[1:])
         return u
 
-    @staticmethod
-    def calculus(size: int) -> tuple[Array, Array]:
-        """On [0, 1]: the function 1, and the matrix that integrates from the left end."""
+    def calculus(self, size: int) -> tuple[Array, Array, Array]:
         panels, j = size // KEPT, np.arange(KEPT - 1)
         up = np.diag(0.5 / np.sqrt((2 * j + 1) * (2 * j + 3)), -1)
         mean = np.eye(KEPT)[0]
         across = np.kron(np.tri(panels) - np.eye(panels) / 2, np.outer(mean, mean))
         within = np.kron(np.eye(panels), up - up.T)
-        return np.tile(mean, panels) / np.sqrt(panels), (across + within) / panels
+        return np.tile(mean, panels) / np.sqrt(panels), (across + within) / panels, np.ones(size)
+
+    def times(self, e: Callable[[Array], Array], size: int) -> Array:
+        z, _ = gauss(np.linspace(0, 1, size // KEPT + 1))
+        P = polynomials(NODES, KEPT)
+        return np.asarray(block_diag(*(P.T * (WEIGHTS * e(panel)) @ P for panel in z)))
 
 
-class Cells(NamedTuple):
-    """Step functions on equal cells: the columns of a matrix."""
+@dataclass(frozen=True)
+class Cells(Basis):
+    """Step functions: the columns of a matrix."""
 
-    domain: tuple[float, float]
+    cuts: tuple[float, ...]  # the edges between the cells
+    by_number: bool = False  # z counts the cells, so on geometric edges it follows log t
 
-    def cells(self, size: int) -> int:
-        return size
+    def edges(self, size: int) -> Array:
+        return np.array([self.domain[0], *self.cuts, self.domain[1]])
 
     def at(self, t: Array, size: int) -> csr_array:
-        cell, _, width = _locate(t, self.domain, size)
-        return _band(np.full((len(t), 1), width**-0.5), cell, size)
+        cell, _, width = _locate(t, self.edges(size))
+        return _band(1 / np.sqrt(width), cell, size)
 
-    @staticmethod
-    def embed(u: Array, size: int) -> Array:
+    def embed(self, u: Array, size: int) -> Array:
         return u
 
-    @staticmethod
-    def calculus(size: int) -> tuple[Array, Array]:
-        return np.full(size, size**-0.5), np.tri(size) / size
+    def calculus(self, size: int) -> tuple[Array, Array, Array]:
+        widths = np.diff(self.edges(size))  # each step goes from one middle to the next
+        one, steps = np.sqrt(widths / widths.sum()), np.diff(self._middles(size), prepend=0)
+        steps[0] *= 2
+        return one, np.tril(np.outer(one, steps / one)), one / np.sqrt(steps)
+
+    def times(self, e: Callable[[Array], Array], size: int) -> Array:
+        return np.diag(e(self._middles(size)))
+
+    def _middles(self, size: int) -> Array:
+        """z at the middles of the cells."""
+        widths = np.ones(size) if self.by_number else np.diff(self.edges(size))
+        return np.asarray((np.cumsum(widths) - widths / 2) / widths.sum())
 
 
-class Hats(NamedTuple):
+class Hats(Basis):
     """Broken lines, non-negative if their coefficients are. The norm is the trapezoidal rule's."""
 
-    domain: tuple[float, float]
-
-    def cells(self, size: int) -> int:
-        return size - 1
+    def edges(self, size: int) -> Array:
+        return np.linspace(*self.domain, size)
 
     def at(self, t: Array, size: int) -> csr_array:
-        cell, x, width = _locate(t, self.domain, size - 1)
-        heights = 1 / (_trapezoid(size) * np.sqrt(width * (size - 1)))
-        return _band(np.stack([(1 - x) * heights[cell], x * heights[cell + 1]], 1), cell, size)
+        cell, x, width = _locate(t, self.edges(size))
+        scale = _trapezoid(size)[cell[:, None] + [0, 1]] * np.sqrt(width * (size - 1))
+        return _band(np.stack([1 - x, x], axis=1) / scale, cell, size)
 
-    @staticmethod
-    def embed(u: Array, size: int) -> Array:
-        old, new = np.linspace(0, 1, len(u)), np.linspace(0, 1, size)
-        return np.asarray(np.interp(new, old, u / _trapezoid(len(u))) * _trapezoid(size))
+    def embed(self, u: Array, size: int) -> Array:
+        heights = np.interp(self.edges(size), self.edges(len(u)), u / _trapezoid(len(u)))
+        return np.asarray(heights * _trapezoid(size))
 
-    @staticmethod
-    def calculus(size: int) -> tuple[Array, Array]:
+    def calculus(self, size: int) -> tuple[Array, Array, Array]:
         one = _trapezoid(size)
-        return one, np.tril(np.outer(one, one))
+        return one, np.tril(np.outer(one, one)), np.ones(size)
+
+    def times(self, e: Callable[[Array], Array], size: int) -> Array:
+        return np.diag(e(np.linspace(0, 1, size)))
 
     @staticmethod
-    @lru_cache(maxsize=4)
     def in_legendre(size: int, panels: int) -> Array:
         """Column k holds the Legendre coefficients of hat k, in the order of `by_degree`."""
         share = (size - 1) // panels
@@ -131,19 +182,16 @@ class Hats(NamedTuple):
         return np.asarray(by_degree(result).T / (np.sqrt(panels) * _trapezoid(size)))
 
 
-Basis = Legendre | Cells | Hats
-
-
 def _trapezoid(size: int) -> Array:
     """The square roots of the trapezoidal rule's weights on [0, 1]."""
     return np.asarray(np.sqrt(np.r_[0.5, np.ones(size - 2), 0.5] / (size - 1)))
 
 
-def _locate(t: Array, domain: tuple[float, float], cells: int) -> tuple[Array, Array, float]:
-    """The cell of each point, its place in that cell from 0 to 1, and the width of a cell."""
-    x = (t - domain[0]) / (domain[1] - domain[0]) * cells
-    cell = np.minimum(x.astype(int), cells - 1)
-    return cell, x - cell, (domain[1] - domain[0]) / cells
+def _locate(t: Array, edges: Array) -> tuple[Array, Array, Array]:
+    """The cell of each point, its place in that cell from 0 to 1, and the widths as a column."""
+    cell = edges[1:-1].searchsorted(t, side="right")
+    width = np.diff(edges)[cell]
+    return cell, (t - edges[cell]) / width, width[:, None]
 
 
 def _band(entries: Array, first: Array, size: int) -> csr_array:

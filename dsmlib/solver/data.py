@@ -1,13 +1,14 @@
 """The data of `solve`, and all that is known of their noise, as whitened rows."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack, solve_triangular
 
 from .._inputs import Array, evaluate, interval, numbers, positive, slack
 from .._spectrum import norm
@@ -21,8 +22,7 @@ DEFAULT_SAMPLES = 256  # of a function whose noise is not stated
 LEAST_COUNT = 0.3  # the variance of a bin that is expected to be empty; 0 would give it all weight
 RESOLVED = 10  # a function is sampled until what is missed is so many times under delta
 LARGEST = 1e100  # the size of the data and of the kernel, or its inverse
-ASYMMETRY = 1e-6  # of a correlation matrix, as single precision may leave
-SINGULAR = 1e-7  # the least pivot of its Cholesky factor; the square of this is rounding
+SAME = 1e-4  # two computations of one number agree to this, even in single precision
 ALL = slice(None)
 
 
@@ -102,8 +102,11 @@ def read(
         raise ValueError("give sigma or delta, not both")
     if counts and (delta is not None or sigma is not None):
         raise ValueError("counts=True sets the noise, so give neither sigma nor delta with it")
-    delta = None if delta is None else positive("delta", delta)
-    span = None if data_domain is None else interval("data_domain", data_domain)
+    if delta is not None:
+        delta = positive("delta", squeezed("delta", delta) if np.ndim(delta) else delta)
+    span = (
+        None if data_domain is None else interval("data_domain", np.squeeze(data_domain).tolist())
+    )
     if not callable(data):
         rows = _with_noise(_samples(data, span, matrix), delta, sigma, counts)
     elif matrix or counts:
@@ -123,6 +126,11 @@ def read(
     return replace(rows, terms=terms, real=real, counts=counts)
 
 
+def squeezed(name: str, value: Any, real: bool = False) -> Array:
+    """A finite copy, in which a single row or column is a vector, and a single entry a number."""
+    return numbers(name, value, real=real).squeeze()
+
+
 def _function(f: Callable[..., Any], domain: tuple[float, float], delta: float) -> Rows:
     """Gauss points, doubled in number until they resolve f well within delta."""
     panels = 4
@@ -140,33 +148,51 @@ def _on_panels(f: Callable[..., Any], domain: tuple[float, float], panels: int) 
     return {"points": s, "values": evaluate("data", f, s), "weights": np.sqrt(w)}
 
 
+def _pair(data: Any, matrix: bool) -> tuple[Any, Any]:
+    """The points and the values. With at least 8 samples, no two layouts can be confused."""
+    if isinstance(data, Iterator):  # such as zip(points, values)
+        data = list(islice(data, MOST_SAMPLES + 1))
+    if isinstance(data, Collection) and len(data) == 2:
+        return tuple(data)
+    table = np.asanyarray(data)
+    if table.dtype.names and len(table.dtype.names) == 2:
+        return table[table.dtype.names[0]], table[table.dtype.names[1]]
+    if table.ndim == 2 and table.shape[1] == 2:
+        return table[:, 0], table[:, 1]
+    if matrix and table.size in table.shape:
+        return None, table
+    raise ValueError(f"got {type(data).__name__} of shape {table.shape}")
+
+
 def _samples(data: Any, span: tuple[float, float] | None, matrix: bool) -> Rows:
     try:
-        if matrix and len(data) != 2:  # the values alone: the points are the numbers of the rows
-            data, span = (range(len(data)), data), span or (-0.5, len(data) - 0.5)
-        points, values = data
-        count = len(points)
-    except (TypeError, ValueError):
+        points, values = _pair(data, matrix)
+        count = int(np.size(values if points is None else points))
+    except ValueError as error:
         raise ValueError(
-            "data must be a function or a pair (points, values); for two columns, pass table.T"
+            f"data must be a function or a pair (points, values), or a table of these two: {error}"
         ) from None
     if not FEWEST_SAMPLES <= count <= MOST_SAMPLES:
         raise ValueError(
             f"data has {count:,} points; the limits are {FEWEST_SAMPLES} and {MOST_SAMPLES:,}"
         )
-    s, f = numbers("the points of data", points, real=True), numbers("the values of data", values)
+    if points is None:  # they are the numbers of the matrix's rows
+        points, span = np.arange(count), span or (-0.5, count - 0.5)
+    s, f = squeezed("the points of data", points), squeezed("the values of data", values)
+    if s.imag.any():  # a table with complex values has complex points, but only by type
+        raise ValueError("the points of data must be real, not complex")
     if s.ndim != 1 or f.shape != s.shape:
         raise ValueError(
             "the points and values of data must be one-dimensional and of equal length,"
             f" got shapes {s.shape} and {f.shape}"
         )
-    first, last = float(s.min()), float(s.max())
+    first, last = float(s.real.min()), float(s.real.max())
     if first == last:
         raise ValueError(f"the points of data are all equal to {first:g}")
     left, right = span or (first, last)
     if max(left - first, last - right) > slack((left, right)):
         raise ValueError(f"the points of data reach [{first:g}, {last:g}], outside data_domain")
-    return Rows(s, f, np.full(count, math.sqrt((right - left) / count)), (left, right))
+    return Rows(s.real, f, np.full(count, math.sqrt((right - left) / count)), (left, right))
 
 
 def _with_noise(rows: Rows, delta: float | None, sigma: Any, counts: bool) -> Rows:
@@ -185,16 +211,17 @@ def _with_noise(rows: Rows, delta: float | None, sigma: Any, counts: bool) -> Ro
         return rows.expecting(rows.values + 1)
     if sigma is None:
         return rows
-    if np.ndim(sigma) == 2 and np.shape(sigma) == (count, count):
+    if np.shape(sigma) == (count, count):
         return _with_covariance(rows, sigma)
-    if np.shape(sigma) not in ((), (count,)):
+    shape = tuple(length for length in np.shape(sigma) if length != 1)
+    if shape not in ((), (count,)):
         raise ValueError(
             f"sigma must be one number or one for each of the {count} samples, or their"
             f" {count} by {count} covariance matrix; got shape {np.shape(sigma)}"
         )
-    if np.ndim(sigma) == 0:
-        return rows.with_sigma(np.array(positive("sigma", sigma)))
-    deviations = numbers("sigma", sigma, real=True)
+    if shape == ():
+        return rows.with_sigma(np.array(positive("sigma", np.asarray(sigma).item())))
+    deviations = squeezed("sigma", sigma, real=True)
     if deviations.min() <= 0:
         raise ValueError(
             f"sigma must be a positive number for each sample, but entry {deviations.argmin()} is"
@@ -210,23 +237,19 @@ def _with_covariance(rows: Rows, sigma: Any) -> Rows:
             f" {MOST_CORRELATED:,}; average neighbouring samples"
         )
     C = numbers("sigma", sigma, real=True)
+    indefinite = ValueError(
+        "sigma is not positive definite; if some errors are wholly determined by others,"
+        " add a little independent noise to its diagonal"
+    )
     if C.diagonal().min() <= 0:
-        raise ValueError(
-            "sigma is not positive definite: a variance on its diagonal is not positive"
-        )
+        raise indefinite
     deviations = np.sqrt(C.diagonal())
     C /= np.outer(deviations, deviations)
-    if np.abs(C - C.T).max() > ASYMMETRY:
+    if np.abs(C - C.T).max() > SAME:
         raise ValueError("sigma is not symmetric, so it is not a covariance matrix")
-    try:
-        factor = np.linalg.cholesky(C)
-        if factor.diagonal().min() < SINGULAR:
-            raise np.linalg.LinAlgError
-    except np.linalg.LinAlgError:
-        raise ValueError(
-            "sigma is not positive definite; if some errors are wholly determined by others,"
-            " add a little independent noise to its diagonal"
-        ) from None
+    factor, failed = lapack.dpotrf(C, lower=True)
+    if failed or factor.diagonal().min() ** 2 < len(C) * np.finfo(float).eps:  # only rounding
+        raise indefinite
     return replace(rows.with_sigma(deviations), correlation=factor)
 
 
@@ -241,7 +264,7 @@ def _terms(extra: Any, count: int, functions_only: bool) -> tuple[Any, ...]:
     terms = []
     for i, term in enumerate(extra):
         if not callable(term):
-            term = numbers(f"extra[{i}]", term)
+            term = squeezed(f"extra[{i}]", term)
             if term.ndim == 0:
                 term = np.poly1d([term.item()])
             elif functions_only:

@@ -9,24 +9,43 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from .._inputs import Array, evaluate, numbers
+from .._inputs import Array, evaluate, interval, numbers
 from .._spectrum import norm
-from . import quadrature
-from .bases import KEPT, POINTS, Cells, Legendre
-from .data import ALL, Rows
+from .bases import KEPT, POINTS, Cells, Legendre, ends
+from .data import ALL, SAME, Rows, squeezed
+from .quadrature import coefficients
 
 ONE_PANEL = 3  # the last level with a single panel; each later one halves the panels
 MAX_LEVEL = 9
 MAX_WORK = 1.5e11  # rows × columns² of a factorisation
-MOST_COLUMNS, MOST_ENTRIES = 1536, 50_000_000  # of a matrix
+MOST_ENTRIES = 50_000_000  # of a matrix
 BLOCK_ROWS = 2048
 KEPT_ENTRIES = 2**22  # a larger matrix is computed again when needed, not stored
 CHECK_PIECES = 32  # the second opinion on the integrals has at least so many, of 32 nodes each
-SCALAR_GAP = 1e-4  # the relative difference allowed between a scalar call and an array call
 
 
 def unknowns(m: int) -> int:
     return 3 << m
+
+
+def is_matrix(kernel: Any) -> bool:
+    """A linear operator can be called too, but on a vector."""
+    return hasattr(kernel, "matvec") or not callable(kernel)
+
+
+def read_domain(domain: Any, kernel: Any) -> Array:
+    """The ends of the domain, or the edges of a matrix's cells."""
+    edges = squeezed("domain", domain, real=True)
+    if edges.ndim != 1 or len(edges) <= 2:
+        return np.array(interval("domain", edges.tolist()))
+    if not is_matrix(kernel):
+        raise ValueError("domain must be a pair (a, b); only a matrix has cells with edges")
+    if np.diff(edges).min() <= 0:
+        i = int((np.diff(edges) <= 0).argmax())
+        raise ValueError(
+            f"the edges in domain must increase, but edge {i + 1} is not above edge {i}"
+        )
+    return edges
 
 
 def interleave(parts: list[Array]) -> Array:
@@ -91,7 +110,7 @@ class Integrals:
                 alone = evaluate("kernel", self.kernel, s[i], t[j], at_pole=0.0)
             except ValueError:  # it need not take single numbers
                 alone = evaluate("kernel", self.kernel, s[[[i]]], t[[[j]]], at_pole=0.0)
-            if abs(alone - together[i, j]) > SCALAR_GAP * abs(together[i, j]):
+            if abs(alone - together[i, j]) > SAME * abs(together[i, j]):
                 return True
         return False
 
@@ -109,32 +128,18 @@ class Integrals:
 
     @cached_property
     def _second_opinion(self) -> tuple[Array, Array]:
-        s, weights = self.rows.points[self._parts[0]], self.rows.weights[self._parts[0]]
+        s = self.rows.points[self._parts[0]]
         count = min(max(len(self.rows.points) // 128, 6), 64)
         chosen = s.argsort()[(2 * np.arange(count) + 1) * len(s) // (2 * count)]
         pieces = max(CHECK_PIECES, 4 * self.pieces, 4 * self.panels)
-        again, _ = quadrature.coefficients(
-            self.kernel,
-            self.basis.domain,
-            s[chosen],
-            weights[chosen],
-            self.panels,
-            pieces,
-            self.tolerance / 4,
-        )
+        stricter = replace(self, pieces=pieces, tolerance=self.tolerance / 4)
+        again, _ = stricter._integrate(chosen * len(self._parts))
         return chosen, again - self._stored[0][0][chosen]
 
-    def _integrate(self, part: slice) -> tuple[Array, float]:
-        s, weights, pieces = self.rows.points[part], self.rows.weights[part], self.pieces
-        return quadrature.coefficients(
-            self.kernel,
-            self.basis.domain,
-            s,
-            weights,
-            self.panels,
-            max(pieces, self.panels),
-            self.tolerance,
-        )
+    def _integrate(self, part: slice | Array) -> tuple[Array, float]:
+        s, weights, panels = self.rows.points[part], self.rows.weights[part], self.panels
+        pieces, domain = max(self.pieces, panels), self.basis.domain
+        return coefficients(self.kernel, domain, s, weights, panels, pieces, self.tolerance)
 
 
 @dataclass(frozen=True)
@@ -146,8 +151,8 @@ class Matrix:
     m, finest, error = 0, True, 0.0
 
     @classmethod
-    def read(cls, kernel: Any, domain: tuple[float, float], count: int) -> "Matrix":
-        if np.ndim(kernel) != 2:
+    def read(cls, kernel: Any, edges: Array, count: int) -> "Matrix":
+        if len(np.shape(kernel)) != 2:
             raise ValueError(
                 f"kernel must be a function of s and t or a matrix, got {type(kernel).__name__}"
                 f" of shape {np.shape(kernel)}"
@@ -156,14 +161,29 @@ class Matrix:
         if rows != count:
             hint = "; it looks transposed, so pass kernel.T" if columns == count else ""
             raise ValueError(f"kernel has {rows:,} rows, but there are {count:,} samples{hint}")
-        if not 1 < columns <= MOST_COLUMNS or rows * columns > MOST_ENTRIES:
+        if not 1 < columns <= unknowns(MAX_LEVEL) or rows * columns > MOST_ENTRIES:
             raise ValueError(
-                f"kernel is {rows:,} by {columns:,}; the limits are 2 to {MOST_COLUMNS} columns"
-                f" and {MOST_ENTRIES:,} entries"
+                f"kernel is {rows:,} by {columns:,}; the limits are 2 to {unknowns(MAX_LEVEL)}"
+                f" columns and {MOST_ENTRIES:,} entries"
             )
-        width = (domain[1] - domain[0]) / columns
-        dense = kernel.toarray() if issparse(kernel) else kernel
-        return cls(numbers("kernel", dense) / math.sqrt(width), Cells(domain))
+        if len(edges) == 2:
+            edges = np.linspace(edges[0], edges[1], columns + 1)
+        if len(edges) != columns + 1:
+            raise ValueError(
+                f"domain has {len(edges):,} entries, but the kernel's {columns:,} columns need"
+                f" {columns + 1:,} edges (not midpoints), or a pair (a, b) for equal cells"
+            )
+        if hasattr(kernel, "matvec"):
+            kernel = np.column_stack([kernel.matvec(unit) for unit in np.eye(columns)])
+        entries = numbers("kernel", kernel.toarray() if issparse(kernel) else kernel)
+        return cls(entries / np.sqrt(np.diff(edges)), Cells(ends(edges), tuple(edges[1:-1])))
+
+    def readings(self) -> list["Matrix"]:
+        """On unequal cells, u may be smooth in t, or from one cell to the next."""
+        widths = np.diff(self.basis.edges(self.size))
+        if np.ptp(widths) <= SAME * widths.max():
+            return [self]
+        return [replace(self, basis=replace(self.basis, by_number=True)), self]
 
     @property
     def size(self) -> int:

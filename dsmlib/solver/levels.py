@@ -167,7 +167,7 @@ class Level:
 
     def in_spaces(self, spaces: tuple[Space, ...]) -> "Systems":
         s, V, *_ = self.plain.spectrum
-        L = np.array([space.root(type(self.operator.basis), self.size) for space in spaces])
+        L = np.array([space.root(self.operator.basis, self.size) for space in spaces])
         W, s, Uh = np.linalg.svd(L.mT @ (V * s), full_matrices=False)  # of (KL)*
         return Systems(self, spaces, L, Uh, s, W, L @ W, Uh @ self.plain.spectrum.c)
 

@@ -46,14 +46,14 @@ class Cone:
         if isinstance(basis, Cells):
             T = np.eye(level.size)
         else:
-            panels = basis.cells(level.size)
+            panels = len(basis.edges(level.size)) - 1
             T = Hats.in_legendre(max(cells, PER_PANEL * panels) + 1, panels)
             basis = Hats(basis.domain)
         return cls(basis, level.R[:, :-1] @ T, level.R[:, -1], T)
 
     def minimise(self, space: Space, a: float, noise: Array | float = 0.0) -> Array:
         """The u ≥ 0 with the least ‖Ku − f‖² + a‖u‖². `noise` is added to f and to the prior."""
-        R = space.penalty(type(self.basis), self.K.shape[1])
+        R = space.penalty(self.basis, self.K.shape[1])
         target = np.append(self.f, np.zeros(len(R))) + noise
         return _least_squares(np.vstack([self.K, math.sqrt(a) * R]), target)
 

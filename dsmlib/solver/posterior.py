@@ -60,6 +60,6 @@ class Posterior:
         columns = [offsets := self.offsets(u)]
         for i in np.flatnonzero(self.unseen):
             W, seen, unseen = self.W[i], np.sqrt(self.seen[i]), np.sqrt(self.unseen[i])
-            L = self.basis.embed(self.spaces[i].root(type(self.basis), len(W)), len(offsets))
+            L = self.basis.embed(self.spaces[i].root(self.basis, len(W)), len(offsets))
             columns.append(unseen * L + (L @ W * (seen - unseen)) @ W.conj().T)
         return np.asarray(np.linalg.qr(np.hstack(columns).T, mode="r")).T

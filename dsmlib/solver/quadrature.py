@@ -9,10 +9,8 @@ import numpy as np
 from .._inputs import Array, evaluate
 from .bases import ANALYSE, HALVES, NODES, POINTS, by_degree, polynomials
 
-SMALLEST_PIECE = 2.0**-26  # of the domain; on it a pole is a pure power
+POLE_PIECE = 1e-6  # of the domain: on so small a piece, a pole is a pure power
 PIECES_PER_ROW = 16  # more rough pieces than this mean a noisy kernel, which halving cannot cure
-SHARE = 0.2  # the error of an integral, as a share of the interpolant's at the edges
-INSET = 1.1e-14  # probes stay off the edges, where a kernel may be singular or jump
 STRONGEST_POLE = 0.99  # the exponent α of |s − t|^(−α); at 1 there is no integral
 
 # A piece is sampled at its Gauss points and at both edges. The polynomial through the first
@@ -42,7 +40,8 @@ def coefficients(
     """
     start, length = domain[0], domain[1] - domain[0]
     spacing = math.ulp(max(-start, domain[1])) / length  # of the numbers in the domain
-    inset, smallest = max(INSET, 4 * spacing), max(SMALLEST_PIECE, min(1e8 * spacing, 1e-6))
+    inset = 4 * spacing  # probes stay off the edges, where a kernel may be singular or jump
+    smallest = min(math.sqrt(spacing), POLE_PIECE)  # smaller still, if t has the digits
 
     def places(index: Array, count: int) -> Array:
         offsets = _PLACES * (length / count) + _SHIFTS * (inset * length)
@@ -53,7 +52,7 @@ def coefficients(
         scale = weights[numbers // count] / (count * size)
         rounding = 100 * inset * count * np.abs(c[:, 1])  # a steep kernel feels that of t
         misses = np.maximum(np.abs(c[:, -2]) + np.abs(c[:, -1]) - rounding, 0)
-        errors = misses * scale * SHARE
+        errors = misses * scale
         c, rough = c[:, :POINTS], np.flatnonzero(errors > tolerance)
         if not 0 < len(rough) <= max(PIECES_PER_ROW, pieces) * len(s):
             return c, float(errors.max())

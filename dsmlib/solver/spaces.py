@@ -6,12 +6,13 @@ covariance of smoothness k − 1/2 and variance 1, on the domain scaled to [0, 1
 
 import math
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov, solve_triangular
 
 from .._inputs import Array
+from .bases import Basis
 
 HIGHEST_ORDER = 6
 ROUGH, SMOOTH = 1, 4  # the orders that are tried; those between them add nothing
@@ -25,13 +26,13 @@ class Space(NamedTuple):
     order: int
     length: float  # over which a typical function of the space forgets its value
 
-    def root(self, basis: type, size: int) -> Array:
-        """L, in a basis of this kind and size."""
+    def root(self, basis: Basis, size: int) -> Array:
+        """L, in a basis of this size."""
         if self == L2:
             return np.eye(size)
         return (_root if size <= CACHED else _root.__wrapped__)(self, basis, size)
 
-    def penalty(self, basis: type, size: int) -> Array:
+    def penalty(self, basis: Basis, size: int) -> Array:
         """R, such that ‖Ru‖ is the norm of u."""
         return _penalty(self, basis, size)
 
@@ -66,23 +67,23 @@ def _states(order: int) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _root(space: Space, basis: Any, size: int) -> Array:
+def _root(space: Space, basis: Basis, size: int) -> Array:
     """White noise, smoothed k times by (1 + ℓ d/dx)⁻¹.
 
     The noise to the left of the domain counts too, by the k functions that it leaves behind.
     """
-    (one, J), scale, states = basis.calculus(size), _scale(space), _states(space.order)
+    (one, J, white), scale, states = basis.calculus(size), _scale(space), _states(space.order)
     smooth = np.linalg.solve(scale * np.eye(size) + J, J)
     memory = [one - smooth @ one]  # exp(−x/ℓ)
     while len(memory) < space.order:
         memory.insert(0, smooth @ memory[0])
-    inside = math.sqrt(scale) * np.linalg.matrix_power(smooth, space.order)
+    inside = math.sqrt(scale) * np.linalg.matrix_power(smooth, space.order) * white
     outside = np.transpose(memory) @ np.linalg.cholesky(states)
     square = np.asarray(np.linalg.qr(np.hstack([inside, outside]).T, mode="r")).T  # same LL*
     return np.asarray(square / math.sqrt(states[-1, -1]))
 
 
 @lru_cache(maxsize=16)
-def _penalty(space: Space, basis: Any, size: int) -> Array:
+def _penalty(space: Space, basis: Basis, size: int) -> Array:
     L, I = space.root(basis, size), np.eye(size)
     return np.asarray(solve_triangular(np.linalg.cholesky(L @ L.T + NUGGET * I), I, lower=True))
