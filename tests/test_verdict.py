@@ -80,7 +80,10 @@ def clause(*words):
     return mark
 
 
-@clause("Lean levels keep the operator's error just under half the square root of the")
+@clause(
+    "Lean levels keep the operator's error just under half the square root of the regularisation"
+    " parameter"
+)
 def test_the_levels_are_the_coarsest_that_the_rule_allows():
     # For step functions, d is near ‖∂k/∂t‖ / (M √12).
     t = (np.arange(200) + 0.5) / 200
@@ -99,7 +102,10 @@ def test_lean_levels_tie_with_the_papers_at_an_eighth_of_the_unknowns():
         assert 8 * number(row["unknowns, lean"]) <= number(row["by (121)"])
 
 
-@clause("if you solve each system directly the whole path costs a small multiple of its last step")
+@clause(
+    "If they grow geometrically, as Haar levels do, and you solve each system directly, the whole"
+    " path costs a small multiple of its last step"
+)
 def test_the_path_costs_under_twice_its_last_step():
     growing, fixed = numbers(decision("lean : fixed level", "cost")["figures"])
     assert growing < 2 < fixed
@@ -115,14 +121,19 @@ def test_the_average_ties_with_a_fresh_start_in_every_basis_and_converges():
 
 @clause(
     "you can do without the average",
-    "but we found nothing that it does better than plain Tikhonov regularisation, solved afresh at"
-    " each level, which is as accurate and usually costs less",
+    "plain Tikhonov regularisation, solved afresh at each level and with its stop tuned too, is as"
+    " accurate and usually costs less",
 )
 def test_plain_tikhonov_is_as_accurate_and_cheaper():
     assert all(error <= TIE and TIE * cost < 1 for error, cost in on_nine("plain").values())
     assert all(number(r["plain"]) <= TIE * number(r["average"]) for r in table("δ | average"))
     assert all(x < z for x, z in zip(on_the_blur("plain"), on_the_blur("average"), strict=True))
-    assert decision("average : plain", "error, τ = 1.3")["the first"] == "tie"
+
+
+@clause("but it adds little beyond a later stop")
+def test_one_step_more_gives_plain_tikhonov_what_the_lag_gives_the_average():
+    row = decision("average : plain", "error, τ = 1.3")
+    assert numbers(row["figures"])[1] <= 1 < numbers(row["but"])[1]
 
 
 @clause(
@@ -172,7 +183,7 @@ def test_every_clause_has_its_test():
     for words in CLAUSES:
         assert words in rest
         rest = rest.replace(words, "")
-    assert re.findall(r"\w+", rest) == ["regularisation", "parameter", "and"]
+    assert not re.findall(r"\w+", rest)
 
 
 @pytest.mark.parametrize("page", ["README.md", "book/index.md"])
