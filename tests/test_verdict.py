@@ -111,7 +111,7 @@ def test_the_path_costs_under_twice_its_last_step():
     assert growing < 2 < fixed
 
 
-@clause("On them the average is safe in every basis that we tried")
+@clause("On lean levels the average is safe in every basis that we tried")
 def test_the_average_ties_with_a_fresh_start_in_every_basis_and_converges():
     assert len(on_nine("plain")) == 4 and "Haar" in on_nine("plain")
     assert all(ties(1, error) for error, _ in on_nine("plain").values())
