@@ -95,7 +95,8 @@ def decreasing(label: str, values: ArrayLike, by: float = 1.0) -> None:
         i = rises[0]
         _report(False, label, f"rises from {_format(x[i])} to {_format(x[i + 1])} at entry {i + 1}")
     detail = f"falls from {_format(x[0])} to {_format(x[-1])} over {len(x)} values"
-    _report(x[-1] < x[0] and x[-1] <= x[0] / by, label, f"{detail} (required factor {by:.4g})")
+    factor = f" (required factor {by:.4g})" if by != 1 else ""
+    _report(x[-1] < x[0] and x[-1] <= x[0] / by, label, detail + factor)
 
 
 def increasing(label: str, values: ArrayLike) -> None:
