@@ -57,7 +57,9 @@ def slider(draw: Callable[..., Axes | Figure], alt: str, **controls: Iterable[An
     frames = [frame(i, *[0] * len(others)) for i in range(len(options[first]))]
     encoded, width = [base64.b64encode(data).decode() for data, _ in frames], frames[0][1]
     held = ", ".join(f"{name} = {labels[name][0]}" for name in others)
-    bundle = _live(frame, labels)._repr_mimebundle_() | {
+    view = {"version_major": 2, "version_minor": 0, "model_id": _live(frame, labels).model_id}
+    bundle = {
+        "application/vnd.jupyter.widget-view+json": view,  # by hand, as Colab has ipywidgets 7
         "text/html": _static(first, labels[first], encoded, width, alt, held),
         "image/png": encoded[0],
         "text/plain": f"Slider over {first}: {alt}",
