@@ -26,11 +26,13 @@ SHOWN = [
 CLAUSES = {}
 
 
-def paragraphs(text):
-    return [" ".join(paragraph.split()) for paragraph in text.split("\n\n")]
+def verdict(text):
+    """The headline and the list under it, however their lines are broken."""
+    headline, points, *_ = text[text.index("**Let the levels grow") :].split("\n\n")
+    return " ".join(f"{headline} {points}".split())
 
 
-VERDICT = paragraphs(prose(CHAPTER).split("## The verdict\n\n")[1])[0]
+VERDICT = verdict(prose(CHAPTER))
 
 
 def table(start):
@@ -81,8 +83,9 @@ def clause(*words):
 
 
 @clause(
+    "A level is the fineness of one step's discretisation",
     "Lean levels keep the operator's error just under half the square root of the regularisation"
-    " parameter"
+    " parameter",
 )
 def test_the_levels_are_the_coarsest_that_the_rule_allows():
     # For step functions, d is near ‖∂k/∂t‖ / (M √12).
@@ -188,7 +191,7 @@ def test_every_clause_has_its_test():
 
 @pytest.mark.parametrize("page", ["README.md", "book/index.md"])
 def test_the_front_pages_have_the_chapters_verdict(page):
-    assert VERDICT in paragraphs(prose(ROOT / page))
+    assert verdict(prose(ROOT / page)) == VERDICT
 
 
 @pytest.mark.parametrize(
