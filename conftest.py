@@ -3,12 +3,10 @@
 import os
 from pathlib import Path
 
-# The matrices are small, so more threads only compete. This must precede NumPy's import.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 # The first import scans the fonts, and may say so on stderr. That must not happen in a notebook.
 import matplotlib.font_manager  # noqa: F401
 import pytest
+from threadpoolctl import threadpool_limits
 
 from tools import figures
 
@@ -20,6 +18,9 @@ draw it with gid="rounding"."""
 
 
 def pytest_configure(config):
+    if "OPENBLAS_NUM_THREADS" not in os.environ:  # small matrices: more threads only compete
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the kernels
+        threadpool_limits(1)  # and for this process, which has loaded NumPy already
     if not getattr(config.option, "nbval_sanitize_with", None):
         config.option.nbval_sanitize_with = str(Path(__file__).parent / "tests" / "nbval.cfg")
 
