@@ -31,6 +31,23 @@ SHAPES = {
     "offset": lambda x: 2 + np.sin(5 * x),
     "bell": lambda x: np.exp(-20 * (x - 0.45) ** 2),
 }
+UNEVEN = {
+    "washout": lambda x: np.exp(-20 * x),
+    "build-up": lambda x: 0.7 * np.exp(-45 * (1 - x)) + 0.3 * np.exp(-11 * (1 - x)),
+    "long tail": lambda x: (14 * x) ** 2 * np.exp(-14 * x),
+    "power tail": lambda x: (1 + 15 * x) ** -2.0,
+}
+RESPONSES = {
+    "total": lambda s, t: 1.0 * (t < s),
+    "afterglow": lambda s, t: np.exp(-20 * np.abs(s - t)) * (t < s),
+    "blur": lambda s, t: np.exp(-(((s - t) / 0.02) ** 2)),
+    "wavelet": lambda s, t: (1 - 2 * (40 * (s - t)) ** 2) * np.exp(-((40 * (s - t)) ** 2)),
+}
+TRAINS = {  # the height in each cell that has a spike, of 199
+    "few spikes": {31: 1.0, 88: 0.5, 150: 0.8},
+    "signed spikes": {14: 0.7, 47: -1.0, 70: 0.4, 102: -0.6, 111: 0.9, 160: -0.3, 185: 1.2},
+    "many spikes": {11 + 15 * i + i * i % 7: 0.3 + 0.1 * (5 * i % 9) for i in range(12)},
+}
 
 
 class Case(NamedTuple):
@@ -51,7 +68,7 @@ def unit(*names):
     return [Case(name, KERNELS[name], (0, 1), (0, 1), None) for name in names]
 
 
-def mixed(kernels=None, shapes=SHAPES):
+def mixed(kernels=None, shapes=SHAPES | UNEVEN):
     """Each kernel with each shape, named after the shape."""
     if kernels is None:
         kernels = classic() + unit(*KERNELS)
@@ -60,6 +77,27 @@ def mixed(kernels=None, shapes=SHAPES):
         for case in kernels
         for name, shape in shapes.items()
     ]
+
+
+def trains(spikes=TRAINS):
+    """Each response with each train of spikes. Methods get the kernel as `matrix` gives it."""
+    return [
+        Case(name, kernel, (0, 1), (0, 1), on_cells(heights))
+        for kernel in RESPONSES.values()
+        for name, heights in spikes.items()
+    ]
+
+
+def on_cells(heights):
+    x = np.zeros(SAMPLES - 1)
+    x[list(heights)] = list(heights.values())
+    return lambda t: x[np.minimum(len(x) * t, len(x) - 1).astype(int)]
+
+
+def matrix(case):
+    """The integrals of the kernel over the 199 panels of `grid`, at each sample."""
+    s, (t, w) = np.linspace(*case.data_domain, SAMPLES), grid(case.domain, 9)
+    return (case.kernel(s[:, None], t) * w).reshape(SAMPLES, -1, 9).sum(axis=2)
 
 
 def stretched(shape, left, right):

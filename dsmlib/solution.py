@@ -76,6 +76,11 @@ class Solution(Run):
     """The norm of the noise that the stopping rule worked with, in the units of G."""
     smoothness: int
     """The order of the Sobolev space in which the iteration ran; 0 is L²."""
+    envelope: str
+    """The factor e of that space, whose functions are e times Sobolev's.
+
+    It is a formula in z, which is t scaled to run from 0 to 1, or "learned" with ``sparse=True``.
+    """
     extra: Array
     """The coefficients of the extra terms. `extra_band` gives their uncertainty."""
     _basis: "Basis"
@@ -171,8 +176,8 @@ class Solution(Run):
         lines = [
             f"Solution on [{self.domain[0]:.4g}, {self.domain[1]:.4g}]:"
             f" {'converged' if self.converged else 'NOT CONVERGED'}",
-            f"  step   n = {self.n}, a = {self.a:.3g}, smoothness {self.smoothness},"
-            f" {len(self.u)} unknowns",
+            f"  step   n = {self.n}, a = {self.a:.3g}, {len(self.u)} unknowns",
+            f"  space  smoothness {self.smoothness}, envelope {self.envelope}",
             f"  data   {len(self.points)} points, {noise}, rms residual {rms:.3g}",
             f"  error  typically {error / math.sqrt(self.domain[1] - self.domain[0]):.2g}{share}",
         ]

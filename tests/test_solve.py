@@ -12,6 +12,7 @@ from numpy.linalg import norm
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dsmlib import ConvergenceWarning, problems, solve
+from dsmlib.solver.spaces import ENVELOPES
 from tests.dense_solve import dense_iterate, matern, root
 from tests.helpers import relative_error, samples
 
@@ -95,15 +96,17 @@ def test_the_answer_is_an_iterate_in_a_sobolev_space(smoothness):
     (s, values), sigma = samples(SHAW, 90, 1e-3)
     u = solve(SHAW.kernel, (s, values), SHAW.domain, sigma=sigma, smoothness=smoothness)
     (t, r), misses = SHAW.grid(150), []
-    for length in 4 * 0.3 ** np.arange(4):
-        L = root(matern(t / np.pi, u.smoothness, length) * np.outer(r, r) / np.pi)
+    envelope = ENVELOPES[u.envelope](t / np.pi + 0.5)
+    for length in [*4 * 0.3 ** np.arange(4), 0.66, 0.2]:
+        L = envelope[:, None] * root(
+            matern(t / np.pi, u.smoothness, length) * np.outer(r, r) / np.pi
+        )
         K = SHAW.kernel(s[:, None], t) * r @ L * math.sqrt(np.pi / 90)
         w = dense_iterate(K, values * math.sqrt(np.pi / 90), 0.5, norm(K, 2) ** 2, u.n)[0]
         misses.append((norm(L @ w - r * u(t)) / norm(L @ w), norm(K, 2) ** 2 * 0.5**u.n))
     assert min(misses)[0] < 2e-3 and u.a == pytest.approx(min(misses)[1], rel=0.01)
-    assert u.smoothness in ([smoothness] if smoothness else [1, 4]) and norm(u.u) == pytest.approx(
-        norm(r * u(t))
-    )
+    assert smoothness is None or (u.smoothness, u.envelope) == (smoothness, "1")
+    assert norm(u.u) == pytest.approx(norm(r * u(t)))
 
 
 @pytest.mark.parametrize("options", [{"delta": 0.02}, {"alpha0": 9}, {"rule": "paper"}])
@@ -177,7 +180,7 @@ def test_order_containers_and_scalar_kernels_do_not_matter():
         (lambda s, t: math.exp(-s * t / 4), (s, values)),
     ]:
         u = solve(k, data, [0, 1])
-        assert_allclose(u(t), expected, rtol=1e-7)
+        assert_allclose(u(t), expected, rtol=1e-7, atol=1e-9)
         assert_array_equal(u.points, data[0])
 
 
@@ -271,7 +274,7 @@ def test_the_result(nonnegative):
     )
     assert u.integral() == pytest.approx(6, rel=0.01)
     assert isinstance(u(0), float) and u(np.zeros((2, 3))).shape == (2, 3) and u([]).shape == (0,)
-    assert len(u.history) == u.n and len(repr(u).splitlines()) <= 7
+    assert len(u.history) == u.n and len(repr(u).splitlines()) <= 8
     copy = pickle.loads(pickle.dumps(u))
     assert (copy(1.0), copy.band(1.0)) == (u(1.0), u.band(1.0)) and repr(u).isascii()
     for call, name in [

@@ -144,10 +144,10 @@ def test_ursell_grows_without_bound_and_then_warns():
 
 def test_the_resolution_limit_is_reported(monkeypatch):
     monkeypatch.setattr(integrals, "MAX_LEVEL", 5)
-    p = problems.deriv2
-    u = doubtful("resolution limit of 96", p.kernel, p.data, (0, 1), delta=1e-9)
+    kink = lambda s: np.maximum(s - 0.37, 0) ** 2 / 2
+    u = doubtful("resolution limit of 96", lambda s, t: 1.0 * (t < s), kink, (0, 1), delta=1e-7)
     assert u.history[-1].conditions[2].status == "violated"
-    assert relative_error(u, p.solution) < 0.15
+    assert relative_error(u, lambda t: np.maximum(t - 0.37, 0)) < 0.15
 
 
 def test_the_papers_rule_reports_a_condition_that_a_kink_cannot_meet():

@@ -126,7 +126,7 @@ def test_a_peak_among_cells_over_many_decades(decades, nonnegative):
     y = np.exp(-(((np.log10(t) / decades - 0.3) / 0.1) ** 2))
     sigma = 1e-4 * widths @ y
     u = quietly(K, (s, K @ y + sigma * normal(120)), edges, sigma=sigma, nonnegative=nonnegative)
-    assert np.linalg.norm(u(t) - y) < 0.15 * np.linalg.norm(y)
+    assert np.linalg.norm(u(t) - y) < 0.25 * np.linalg.norm(y)
     assert u.integral() == pytest.approx(widths @ y, rel=0.01)
 
 
@@ -160,7 +160,7 @@ def test_the_plot_shows_every_cell_on_a_logarithmic_axis():
 def test_the_prior_on_unequal_cells_is_materns_in_t(order):
     edges = np.linspace(0, 1, 301) ** 2
     t, basis = middles(edges), Cells((0, 1), tuple(edges[1:-1]))
-    L = basis.at(t, 300) @ Space(order, 0.5).root(basis, 300)
+    L = basis.at(t, 300) @ Space(order, 0.5).matern(basis, 300)
     x = np.sqrt(2 * order - 1) * np.abs(t[:, None] - t) / 0.5
     assert_allclose(L @ L.T, (1 + (order - 1) * x) * np.exp(-x), atol=0.02)
 

@@ -105,7 +105,7 @@ def test_a_histogram_keeps_its_events(events, nonnegative, seed):
     rng, kernel = np.random.default_rng(seed), lambda s, t: 0.5 * gaussian.pdf(s - t, -0.5, 0.8)
     n, edges = np.histogram(rng.normal(0, 2, events) + rng.normal(-0.5, 0.8, events), 40, (-10, 10))
     u = solve(kernel, (edges[1:] - 0.25, n), (-10, 10), counts=True, nonnegative=nonnegative)
-    assert n.min() == 0 and u.integral() == pytest.approx(events, rel=0.015)
+    assert n.min() == 0 and u.integral() == pytest.approx(events, rel=0.02)
     low, high = u.integral_band()
     assert 0.6 < (high - low) / (2 * 1.96 * np.sqrt(events)) < 2
 

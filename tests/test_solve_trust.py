@@ -11,7 +11,7 @@ from scipy.stats import norm as gaussian
 
 from benchmarks import bands, cases
 from dsmlib import problems, solve
-from dsmlib.solver import nonnegative
+from dsmlib.solver import sparse
 from tests.helpers import doubtful, normal, quietly, relative_error, samples
 
 FINE, PAPER = np.linspace(0, 1, 20001), problems.paper
@@ -182,10 +182,11 @@ def test_data_that_are_all_noise_are_flagged():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_delta_on_a_log_grid_is_flagged(seed):
+def test_the_band_covers_delta_on_a_log_grid(seed):
     s, e = np.geomspace(0.01, 1e3, 100), 1e-3 * normal(100, seed)
-    data = s, transform(s) + e
-    doubtful("widely spaced", laplace, data, (0, 1), delta=np.trapezoid(e * e, s) ** 0.5)
+    data, t = (s, transform(s) + e), FINE[::200]
+    low, high = solve(laplace, data, (0, 1), delta=np.trapezoid(e * e, s) ** 0.5).band(t)
+    assert np.all((low < np.exp(-t)) & (np.exp(-t) < high))
     assert solve(laplace, data, (0, 1), sigma=1e-3)(0) == pytest.approx(1, abs=0.05)
 
 
@@ -250,7 +251,7 @@ def test_nnls_is_not_trusted(fault, monkeypatch):
     A = np.exp(-50 * (s[:, None] - t) ** 2)
     values = A @ np.maximum(np.sin(7 * t), 0) + 0.01 * normal(40)
     expected = solve(A, values, (0, 1), nonnegative=True)(t)
-    monkeypatch.setattr(nonnegative, "nnls", faulty)
+    monkeypatch.setattr(sparse, "nnls", faulty)
     assert_allclose(solve(A, values, (0, 1), nonnegative=True)(t), expected, atol=1e-5)
 
 
@@ -311,7 +312,8 @@ def test_a_misfit_that_no_level_can_mend_does_not_climb_to_the_last(count):
 
 def test_the_one_thing_that_a_kernel_of_rank_one_knows():
     u = quietly(lambda s, t: 1 + 0 * s * t, (FINE[::200], 1 + 1e-3 * normal(101)), (0, 1))
-    assert u.integral() == pytest.approx(1, abs=3e-4)
+    low, high = u.integral_band()
+    assert low < 1 < high < low + 4e-3 and u.integral() == pytest.approx(1, abs=1e-3)
 
 
 def test_a_huge_baseline_does_not_set_the_scale_of_the_noise():

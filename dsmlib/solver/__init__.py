@@ -5,15 +5,16 @@ The data pass through its files in this order, and each stage hands a frozen val
 ============================  ==================================================================
 data                          the arguments, as whitened rows
 kernel, quadrature, bases     the operator on a basis, to a measured accuracy
-levels, spaces                that operator as a triangle, in each norm
-model, posterior              how probable each space and each a is, and where the truth lies
-search, noise                 a level at which what is left over looks like the noise
+method, spaces, sparse        the priors: a smoothness, a length and an envelope
+levels                        the operator as a triangle, in each of these spaces
+model, noise                  how probable each space and each a is, and where the truth lies
+search                        a level at which the residuals look like the noise
 steps, nonnegative            the iteration, and its stop
 doubts, result                each reason to distrust the answer, and the answer
 ============================  ==================================================================
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -26,11 +27,11 @@ from .bases import Legendre, ends
 from .data import Rows, read
 from .doubts import Case
 from .kernel import Integrals, Matrix, Operator, is_matrix, read_domain
-from .levels import Level
-from .model import believe
+from .method import Method
 from .nonnegative import constrained
 from .result import solution
 from .search import first_tolerance, search
+from .sparse import grids
 
 __all__ = ["solve"]
 
@@ -44,6 +45,7 @@ def solve(
     sigma: ArrayLike | None = None,
     data_domain: tuple[float, float] | None = None,
     nonnegative: bool = False,
+    sparse: bool = False,
     real: bool = False,
     counts: bool = False,
     extra: Sequence[Callable[[Any], Any] | ArrayLike] | None = None,
@@ -80,6 +82,9 @@ def solve(
         points for samples.
     nonnegative
         Constrain every step, and so the answer, to u(t) ≥ 0.
+    sparse
+        Seek a few spikes, by learning a variance for each cell. A kernel function gets 384 to
+        1536 cells, and the area in each acts at its midpoint; read areas with ``integral``.
     real
         Seek a real u, and real coefficients of `extra`, from complex data.
         ``nonnegative=True`` implies it.
@@ -90,7 +95,8 @@ def solve(
         the samples. The coefficients c are fitted with u, of either sign and with no penalty.
     smoothness
         The order, 0 to 6, of the Sobolev space in which to iterate; 0 is the paper's L².
-        By default the evidence chooses 1 or 4, but `delta`, `alpha0` and the paper's rule mean 0.
+        By default the marginal likelihood chooses the order, and an envelope in t with it, but
+        `delta`, `alpha0` and the paper's rule mean 0.
     rule
         ``"auto"`` stops where the error is expected to be least or, given `delta`, where the
         residual meets it. ``"paper"`` is rule (73) with G from (74), the one that Theorem 3.7
@@ -116,7 +122,8 @@ def solve(
     >>> u.converged, round(u.integral(), 2), round(float(u(0.5)), 1)  # the truth is exp(-t)
     (True, 0.63, 0.6)
     """
-    method = steps.Method.read(smoothness, nonnegative, rule, q, alpha0, C, eps, delta)
+    options = {"smoothness": smoothness, "q": q, "alpha0": alpha0, "C": C, "eps": eps}
+    method = Method.read(rule, delta is not None, nonnegative=nonnegative, sparse=sparse, **options)
     edges, real = read_domain(domain, kernel), flag("real", real) or method.nonnegative
     rows = read(
         data,
@@ -129,19 +136,22 @@ def solve(
         extra=extra,
         real=real,
     )
-    belief = search(_operator(kernel, edges, rows), rows, method.smoothness)
-    plan = steps.plan(belief, method)
-    answer = constrained(plan, belief, method) if method.nonnegative else steps.signed(plan, method)
-    result = solution(Case(method, belief, plan, steps.unshrunk(answer) if rows.counts else answer))
+    posterior = search(_operators(kernel, edges, rows, method), rows, method)
+    plan = steps.plan(posterior, method)
+    answer = (constrained if method.nonnegative else steps.signed)(plan, posterior, method)
+    result = solution(
+        Case(method, posterior, plan, steps.unshrunk(answer) if rows.counts else answer)
+    )
     warn_if_doubtful(result)
     return result
 
 
-def _operator(kernel: Any, edges: Array, rows: Rows) -> Operator:
-    """The kernel on its basis. Of two readings of a matrix, the marginal likelihood picks one."""
-    if not is_matrix(kernel):
-        return Integrals(kernel, Legendre(ends(edges)), rows, first_tolerance(rows))
-    readings = Matrix.read(kernel, edges, len(rows.points)).readings()
-    if len(readings) == 1:
-        return readings[0]
-    return min(readings, key=lambda matrix: believe(Level.of(matrix, rows), None).deviance)
+def _operators(kernel: Any, edges: Array, rows: Rows, method: Method) -> Iterator[Operator]:
+    """The forms of the kernel, between which the marginal likelihood decides."""
+    if is_matrix(kernel):
+        matrix = Matrix.read(kernel, edges, len(rows.points))
+        yield from [matrix] if method.smoothness == 0 or method.sparse else matrix.readings()
+    elif method.sparse:
+        yield from grids(kernel, ends(edges), rows)
+    else:
+        yield Integrals(kernel, Legendre(ends(edges)), rows, first_tolerance(rows))

@@ -1,7 +1,8 @@
 """The bases in which `solve` writes a function. In each, ‖coefficients‖ is the L² norm.
 
 A basis has any size: the number of coefficients says which. The priors see the domain through a
-coordinate z, which runs from 0 to 1. It is t, scaled, unless `Cells.by_number` is set.
+coordinate z, which runs from 0 to 1. It is t, scaled, unless `Cells.by_number` is set; the
+norm is then that of z too.
 """
 
 from abc import ABC, abstractmethod
@@ -122,29 +123,39 @@ class Cells(Basis):
     cuts: tuple[float, ...]  # the edges between the cells
     by_number: bool = False  # z counts the cells, so on geometric edges it follows log t
 
+    @property
+    def widths(self) -> Array:
+        """Of the cells, as the norm and the priors see them."""
+        widths = np.diff(self.edges(0))
+        return np.full_like(widths, widths.mean()) if self.by_number else widths
+
+    @property
+    def equal(self) -> bool:
+        return bool(np.allclose(self.widths / self.widths.max(), 1))
+
     def edges(self, size: int) -> Array:
         return np.array([self.domain[0], *self.cuts, self.domain[1]])
 
     def at(self, t: Array, size: int) -> csr_array:
-        cell, _, width = _locate(t, self.edges(size))
-        return _band(1 / np.sqrt(width), cell, size)
+        cell, *_ = _locate(t, self.edges(size))
+        return _band(1 / np.sqrt(self.widths[cell, None]), cell, size)
 
     def embed(self, u: Array, size: int) -> Array:
         return u
 
     def calculus(self, size: int) -> tuple[Array, Array, Array]:
-        widths = np.diff(self.edges(size))  # each step goes from one middle to the next
-        one, steps = np.sqrt(widths / widths.sum()), np.diff(self._middles(size), prepend=0)
+        one = np.sqrt(self.widths / self.widths.sum())
+        steps = np.diff(self._middles, prepend=0)  # each goes from one middle to the next
         steps[0] *= 2
         return one, np.tril(np.outer(one, steps / one)), one / np.sqrt(steps)
 
     def times(self, e: Callable[[Array], Array], size: int) -> Array:
-        return np.diag(e(self._middles(size)))
+        return np.diag(e(self._middles))
 
-    def _middles(self, size: int) -> Array:
+    @property
+    def _middles(self) -> Array:
         """z at the middles of the cells."""
-        widths = np.ones(size) if self.by_number else np.diff(self.edges(size))
-        return np.asarray((np.cumsum(widths) - widths / 2) / widths.sum())
+        return np.asarray((np.cumsum(self.widths) - self.widths / 2) / self.widths.sum())
 
 
 class Hats(Basis):

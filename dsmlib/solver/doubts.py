@@ -8,53 +8,60 @@ import numpy as np
 from scipy.special import chdtri
 
 from .._spectrum import norm
-from . import noise
+from . import noise, sparse
+from .kernel import Matrix
 from .levels import ROUNDING, Level
-from .model import UNDERSTATED, Belief, believe
-from .steps import MAX_STEPS, TOO_FAR, Answer, Method, Plan
+from .method import Method
+from .model import FITTED, MATERIAL, Posterior, infer
+from .noise import CHANCE, FAR, INVISIBLE, SIGNIFICANT, UNDERSTATED
+from .steps import MAX_STEPS, Answer, Plan
 
-USELESS = 3.0  # a typical error of this many times the answer's norm leaves nothing known
 ANOTHER = 0.5  # two answers that differ by this share are not the same answer
-LOPSIDED = 3.0  # the largest weight of a sample, over the median
-MISINTEGRATED = 3.0  # the error of Ku, in units of the noise, that the noise no longer hides
-DOMINANT = 0.8  # the same for an estimate of the noise, which includes that error
-INVISIBLE = 1e-7  # a leftover under this share of the data is not faulted, if no noise is stated
+DOMINANT = 0.8  # an error that makes this much of the estimated noise is most of that noise
 CAUTION = 0.1  # the quadrature's estimate is of its worst row, and some ten times too high
 FEWEST_FREE = 2.0  # rows that the fit must leave, for an estimate of the noise
 TOLERABLE = 0.01  # a typical error so small that even a tenfold one would do
-MATERIAL = 0.05  # the least share of the answer that counts as deciding it
 LAST_DIGITS = 1e-6  # of the data; an answer that rests on less needs the equation to be exact
 LOW_START = 0.01  # of ‖K‖²: from an α₀ below this, the start u₀ = 0 is not forgotten in time
-FORGOTTEN = 3  # it is forgotten once the residual is so many times the part owed to it
+NARROW = 0.25  # spikes are sought only if this share of the domain holds most of the answer
+FLAWS = "a component outside the domain, a wrong kernel, a baseline (pass extra)"
 
 
 class Case(NamedTuple):
     method: Method
-    belief: Belief
+    posterior: Posterior
     plan: Plan
     answer: Answer
 
 
-def doubts(case: Case) -> list[str]:
-    tests = [
-        _scalar_kernel,
-        _misintegrated,
-        _unresolved,
-        _unfitted,
-        _patterned,
-        _uneven,
-        _one_sample,
-        _too_far,
-        _lopsided,
-        _last_digits,
-        _few_samples,
-        _undetermined,
-        _biased,
-        _bad_schedule,
-        _outside_theorem,
-        _papers_stop,
-    ]
-    return [message for test in tests if (message := test(case))]
+def verdict(case: Case) -> tuple[bool, str]:
+    """Whether the answer is sound, and its message.
+
+    One fault fails several tests, so causes are listed before symptoms and the first is reported.
+    """
+    of_operator = _bad_schedule, _scalar_kernel, _misintegrated
+    of_noise = _outlier, _unresolved, _misfit, _correlated, _unequal_noise, _few_samples
+    of_answer = _undetermined, _unstable, _last_digits, _biased
+    first = next(filter(None, (test(case) for test in of_operator)), None)
+    spikes = None if first else _spikes(case)
+    first = first or next(filter(None, (test(case) for test in of_noise + of_answer)), None)
+    # Alone they only earn advice, unless they blur a matrix's cells: a kernel's peak may be real.
+    blurred = isinstance(case.answer.level.operator, Matrix) and not _precise(case)
+    if spikes and (first or blurred):
+        first = spikes
+    doubts = " ".join(filter(None, [first, _outside_theorem(case), _papers_stop(case)]))
+    return not doubts, doubts or " ".join(filter(None, [case.answer.run.message, spikes]))
+
+
+def _bad_schedule(case: Case) -> str | None:
+    plan, run, level = case.plan, case.answer.run, case.answer.level
+    if run.n == MAX_STEPS:
+        return f"The limit of {MAX_STEPS} steps was hit; lower q or alpha0."
+    start = plan.q**run.n * level.signal  # the residual that is owed to u₀ = 0
+    remembered = run.n == 1 or start > level.residual(case.answer.u) / FAR
+    if remembered and plan.alpha0 < LOW_START * plan.system.gain**2:
+        return "The first steps may already go too far: raise alpha0 towards the squared norm of K."
+    return None
 
 
 def _scalar_kernel(case: Case) -> str | None:
@@ -69,7 +76,7 @@ def _scalar_kernel(case: Case) -> str | None:
 def _misintegrated(case: Case) -> str | None:
     level, u = case.answer.level, case.answer.u
     error = max(level.mismatch(u), level.operator.error * level.plain.gain * norm(u) * CAUTION)
-    allowed = (MISINTEGRATED if level.rows.noise else DOMINANT) * case.answer.noise
+    allowed = (FAR if level.rows.noise else DOMINANT) * case.answer.noise
     if error <= allowed or _invisible(case, error):
         return None
     return (
@@ -78,9 +85,77 @@ def _misintegrated(case: Case) -> str | None:
     )
 
 
+def _spikes(case: Case) -> str | None:
+    """Whether spikes, where the mean is tallest, explain the data better than any space does."""
+    posterior, level = case.posterior, case.posterior.level
+    basis, count = level.operator.basis, level.count
+    edges = basis.edges(level.size)
+    t = edges[1:] - np.diff(edges) / 2
+    if not isinstance(level.operator, Matrix):
+        t = np.linspace(*basis.domain, 2 * level.size)
+    at = basis.at(t, level.size)
+    heights = np.abs(at @ posterior.mean)
+    tallest = heights.argsort()[-math.ceil(NARROW * len(t)) :]
+    if (
+        case.method.sparse
+        or not level.rows.white
+        or norm(heights[tallest]) <= FITTED * norm(heights)
+    ):
+        return None
+    K, f, least = (
+        (at[tallest] @ level.R[:, : level.size].T).T,
+        level.R[:, -1],
+        noise.least_variance(level),
+    )
+    u = sparse.spikes(K, f, False, least, count)
+    variance = max(norm(K @ u - f) ** 2 / count, least)
+    s = np.linalg.svdvals(K * np.abs(u))
+    deviance = level.parts * (
+        count * math.log(math.e * variance) + np.log1p(s * s / variance).sum()
+    )
+    deviance += np.count_nonzero(u) * (level.parts + 2 * math.log(len(t)))  # for the places
+    if deviance > posterior.deviance - SIGNIFICANT:
+        return None
+    return (
+        f"The solution seems to be a few spikes, the tallest near t = {t[tallest[-1]]:.4g}."
+        " No smooth space follows them, so pass sparse=True."
+    ) + f" If not, {_name(case)} is too low, or a sample is wrong." * bool(level.rows.noise)
+
+
+def _outlier(case: Case) -> str | None:
+    """Solve again without the sample that the others predict worst, and see what changes."""
+    posterior, level = case.posterior, case.posterior.level
+    rows, limit = level.rows, chdtri(1, CHANCE / len(level.rows.points))
+    if not rows.white or _invisible(case, norm(posterior.residuals)):
+        return None
+    residuals, leverages = posterior.by_sample
+    left, free = np.abs(residuals), np.maximum(1 - leverages, ROUNDING)
+    if (left / free).max() ** 2 < limit * posterior.deviation**2:  # the misses of the predictions
+        return None
+    i = int((left / np.sqrt(free)).argmax())
+    alone = 1.0 * (np.arange(len(left)) == i)  # as an extra term, it fits that sample alone
+    parts = 2 if np.iscomplexobj(residuals) else 1
+    terms = (alone, 1j * alone)[: parts if rows.real else 1]
+    try:
+        freed = Level.of(level.operator, replace(rows, terms=rows.terms + terms))
+    except ValueError:  # an extra term fits it already
+        return None
+    others = infer(freed, case.method)
+    # For a single model this is the squared miss of the prediction, in its own deviations.
+    gain = posterior.deviance - others.deviance - parts * math.log(others.deviation**2 / free[i])
+    moves = norm(posterior.mean - others.mean) > max(others.error, MATERIAL * norm(others.mean))
+    if gain < limit or not (moves or posterior.suggested > UNDERSTATED * others.suggested):
+        return None
+    return (
+        f"One sample decides the answer: sample {i}, at s = {rows.points[i]:.6g}, is"
+        f" {norm(freed.extra(others.mean)[-len(terms) :]):.2g} away from what the others"
+        " predict. Check it, or leave it out, unless the solution has an edge there."
+    )
+
+
 def _unresolved(case: Case) -> str | None:
     system = case.plan.system
-    a = case.plan.a if case.method.smoothness == 0 else case.belief.a
+    a = case.plan.a if case.method.smoothness == 0 else case.posterior.a
     if not system.level.operator.finest or system.resolves(a):
         return None
     return (
@@ -89,62 +164,52 @@ def _unresolved(case: Case) -> str | None:
     )
 
 
-def _unfitted(case: Case) -> str | None:
-    rows = case.belief.level.rows
-    if case.answer.fits and not (rows.noise and case.plan.noise > UNDERSTATED * rows.noise):
+def _misfit(case: Case) -> str | None:
+    """Too low a noise level leaves white residuals, and a wrong model leaves a pattern."""
+    rows, found = case.posterior.level.rows, max(case.posterior.suggested, case.plan.noise)
+    rejected = rows.noise is not None and found > UNDERSTATED * rows.noise
+    if rejected and case.plan.noise == rows.noise:  # it was believed: is the rival noise white?
+        unstated = replace(case.posterior.level, rows=replace(rows, noise=None))
+        rejected = not infer(unstated, case.method).patterned
+    if case.answer.fits and not rejected:
         return None
-    name = "the Poisson noise" if rows.counts else "sigma" if rows.white else "delta"
-    causes = ["a component outside the domain", "a wrong kernel", "a baseline", "outliers"]
-    if rows.noise is not None:
-        causes.insert(0, f"{name} is too low")
-    if not case.answer.fits:
-        causes.insert(0, "no non-negative solution exists")
+    causes = [f"the model is wrong: {FLAWS}", f"{_name(case)} is too low"]
     if rows.noise is not None and rows.white and rows.values.dtype.kind == "c":
-        causes.append("sigma describes only the real part of complex noise")
-    ratio = (
-        f": the misfit is {case.answer.noise / rows.noise:.3g} times {name}" if rows.noise else ""
+        causes[1] += ", as when it describes only the real part of complex noise"
+    if not rejected:
+        causes[0] = f"no non-negative solution exists: a negative part, {FLAWS}"
+    elif not _correlated(case):
+        causes.reverse()
+    ratio = max(found, case.answer.noise) / (rows.noise or found)
+    return (
+        f"Most likely {causes[0]}. The data cannot be fitted to the noise: the misfit is"
+        f" {ratio:.3g} times as large. Or else {causes[1]}."
     )
-    return f"The data cannot be fitted to the noise{ratio}. Likely causes: {'; '.join(causes)}."
 
 
-def _too_far(case: Case) -> str | None:
-    plan, rows = case.plan, case.belief.level.rows
-    if case.method.nonnegative or not (case.belief.wild or plan.closer and not case.method.stop):
-        return None
-    name = "delta" if not rows.white else "sigma" if rows.noise else "the estimate of sigma"
-    message = (
-        "Fitting the last part of the data makes the solution far larger, and its band as large."
-        f" Likely causes: a component outside the domain; {name} is too low; there is no solution."
-    )
-    if plan.closer and not case.method.stop:
-        message += f" Step {plan.n} is returned; the closer fit is u(t, {plan.closer})."
-    return message
-
-
-def _lopsided(case: Case) -> str | None:
-    """With delta and uneven samples, solve again with equal weights and an estimated sigma."""
-    rows, u = case.answer.level.rows, case.answer.u
-    if rows.white or rows.function or rows.weights.max() < LOPSIDED * np.median(rows.weights):
-        return None
-    equal = replace(rows, weights=np.ones(len(rows.points)), noise=None, white=True)
-    other = believe(Level.of(case.answer.level.operator, equal), None)
-    basis, size = other.level.operator.basis, other.level.size
-    at = basis.at(np.linspace(*basis.domain, 4 * size), size)
-    if np.abs(at @ (u[:size] - other.mean)).max() < ANOTHER * np.abs(at @ other.mean).max():
+def _correlated(case: Case) -> str | None:
+    if not _shows_noise(case) or not case.posterior.patterned:
         return None
     return (
-        "A few widely spaced samples dominate the norm that delta bounds, and with equal weights"
-        " the answer is quite another. For independent errors, give sigma or no noise level."
+        f"Most likely the model is wrong: {FLAWS}. The residuals are correlated, but the noise"
+        " should be independent. If it has been smoothed, pass its covariance as sigma."
     )
+
+
+def _unequal_noise(case: Case) -> str | None:
+    rows, residuals = case.posterior.level.rows, case.posterior.residuals
+    if rows.noise is not None or not _shows_noise(case) or not noise.unequal(rows, residuals):
+        return None
+    return "The noise varies with s; give each sample a sigma, or pass counts=True for counts."
 
 
 def _last_digits(case: Case) -> str | None:
-    belief, rows, u = case.belief, case.belief.level.rows, case.belief.mean
-    if rows.noise is not None or case.method.nonnegative or not u.any() or belief.wild:
+    posterior, level = case.posterior, case.posterior.level
+    if level.rows.noise is not None or case.method.nonnegative or posterior.unstable:
         return None
-    louder = max(LAST_DIGITS * belief.level.signal / belief.noise, 1)
-    solve = belief.system.spectrum.solve
-    if norm(solve(belief.a * louder**2)[0] - solve(belief.a)[0]) < ANOTHER * norm(u):
+    louder = max(LAST_DIGITS * level.signal / posterior.noise, 1)
+    rough, fine = (posterior.system.spectrum.solve(posterior.a * x)[0] for x in (louder**2, 1))
+    if norm(rough - fine) <= ANOTHER * norm(posterior.mean):
         return None
     return (
         "The data seem exact, and half of the answer rests on their seventh digit and beyond. Any"
@@ -152,79 +217,44 @@ def _last_digits(case: Case) -> str | None:
     )
 
 
-def _one_sample(case: Case) -> str | None:
-    """Solve again without the sample that the others predict worst, and see what changes."""
-    belief, level = case.belief, case.belief.level
-    rows, limit = level.rows, chdtri(1, noise.CHANCE / len(level.rows.points))
-    if not rows.white or _invisible(case, norm(belief.leftover)):
-        return None
-    left, free = np.abs(belief.leftover), np.maximum(1 - belief.leverage, ROUNDING)
-    i = int((left / np.sqrt(free)).argmax())
-    if (left / free).max() ** 2 < limit * belief.deviation**2:  # the misses of the predictions
-        return None
-    spike = 1.0 * (np.arange(len(left)) == i)  # as an extra term, it fits that sample alone
-    parts = 2 if np.iscomplexobj(belief.leftover) else 1
-    spikes = (spike, 1j * spike)[: parts if rows.real else 1]
-    try:
-        freed = Level.of(level.operator, replace(rows, terms=rows.terms + spikes))
-    except ValueError:  # an extra term fits it already
-        return None
-    others = believe(freed, case.method.smoothness)
-    # For a single model this is the squared miss of the prediction, in its own deviations.
-    surprise = belief.deviance - others.deviance - parts * math.log(others.deviation**2 / free[i])
-    visible = max(others.posterior.error(others.mean), MATERIAL * norm(others.mean))
-    decides = norm(belief.mean - others.mean) > visible or belief.noise > UNDERSTATED * others.noise
-    if surprise < limit or not decides:
-        return None
-    return (
-        f"One sample decides the answer: sample {i}, at s = {rows.points[i]:.6g}, is"
-        f" {norm(freed.extra(others.mean)[-len(spikes) :]):.2g} away from what the others"
-        " predict. Check it, or leave it out, unless the solution has an edge there."
-    )
-
-
-def _patterned(case: Case) -> str | None:
-    belief, rows = case.belief, case.belief.level.rows
-    if not _shows_noise(case) or not noise.patterned(rows, belief.leftover, belief.freedom):
-        return None
-    return (
-        "The residuals are correlated, but the noise should be independent. Likely causes: a wrong"
-        " kernel; a component outside the domain; a baseline (pass extra); noise that has been"
-        " smoothed (pass its covariance as sigma)."
-    )
-
-
-def _uneven(case: Case) -> str | None:
-    rows, leftover = case.belief.level.rows, case.belief.leftover
-    if rows.noise is not None or not _shows_noise(case) or not noise.uneven(rows, leftover):
-        return None
-    return "The noise varies with s; give each sample a sigma, or pass counts=True for counts."
-
-
 def _few_samples(case: Case) -> str | None:
-    belief = case.belief
-    if belief.level.rows.noise is not None or belief.freedom >= FEWEST_FREE:
-        return None
-    if belief.posterior.error(belief.mean) <= TOLERABLE * norm(belief.mean):
+    """Through a square, well-conditioned matrix, a rough u looks like a smooth one and noise."""
+    posterior, level = case.posterior, case.posterior.level
+    s, loud = level.plain.spectrum.s, posterior.noise > MATERIAL * level.signal
+    alike = loud and len(s) >= level.count and s[-1] > MATERIAL * s[0] and not case.method.sparse
+    if level.rows.noise or _precise(case) or (posterior.freedom >= FEWEST_FREE and not alike):
         return None
     return "These samples are too few to tell noise from signal; give sigma."
 
 
 def _undetermined(case: Case) -> str | None:
-    belief, u = case.belief, case.answer.u
+    posterior = case.posterior
     # A bound on the noise gives a band that is wide by design.
-    if case.method.nonnegative or not belief.level.rows.white or belief.wild or not u.any():
+    if case.method.nonnegative or not posterior.level.rows.white or not case.answer.u.any():
         return None
-    if belief.posterior.error(belief.mean) < USELESS * norm(belief.mean):
+    if posterior.error < FAR * norm(posterior.mean):
         return None
     return "The band is far larger than the answer: the data are mostly noise, or see too little."
 
 
-def _biased(case: Case) -> str | None:
-    posterior, u = case.belief.posterior, case.answer.u
-    if case.method.smoothness != 0 or case.method.nonnegative or case.plan.closer or not u.any():
+def _unstable(case: Case) -> str | None:
+    plan, retreats = case.plan, case.plan.closer and not case.method.stop
+    if case.method.nonnegative or not (case.posterior.unstable or retreats):
         return None
-    if posterior.error(u) < max(ANOTHER * norm(u), TOO_FAR * posterior.error(posterior.mean)):
+    causes = ["a component lies outside the domain", f"{_name(case)} is too low"]
+    first, second = causes if case.posterior.level.rows.white else causes[::-1]
+    return (
+        f"Most likely {first}. Fitting the last part of the data makes the solution far larger,"
+        f" and its band as large. Or else {second}, or there is no solution."
+    ) + f" Step {plan.n} is returned; the closer fit is u(t, {plan.closer})." * bool(retreats)
+
+
+def _biased(case: Case) -> str | None:
+    """Whether the caller's choices keep every iterate far from the posterior mean."""
+    posterior, u = case.posterior, case.answer.u
+    if case.method.nonnegative or not u.any():
+        return None
+    if posterior.mixture.error(u) < max(ANOTHER * norm(u), FAR * posterior.error):
         return None
     return (
         "The band is as large as the answer, though a smooth solution is well determined. The"
@@ -232,32 +262,15 @@ def _biased(case: Case) -> str | None:
     )
 
 
-def _bad_schedule(case: Case) -> str | None:
-    plan, run, level = case.plan, case.answer.run, case.answer.level
-    if run.n == MAX_STEPS:
-        return f"The limit of {MAX_STEPS} steps was hit; lower q or alpha0."
-    start = plan.q**run.n * level.signal  # the residual that is owed to u₀ = 0
-    if plan.alpha0 < LOW_START * plan.system.gain**2 and (
-        run.n == 1 or start > level.residual(case.answer.u) / FORGOTTEN
-    ):
-        return "The first steps may already go too far: raise alpha0 towards the squared norm of K."
-    return None
-
-
 def _outside_theorem(case: Case) -> str | None:
     stop, run = case.method.stop, case.answer.run
     if stop is None:
         return None
     faults = ["C is not above 2"] * (stop.C <= 2) + ["eps is not below 1"] * (stop.eps >= 1)
-    first: dict[tuple[int, str], int] = {}
-    for step in run.history[: run.n]:
-        for c in step.conditions:
-            if c.status in ("violated", "unverified"):
-                first.setdefault((c.equation, c.status), step.n)
-    faults += [
-        f"({k}) {status} at step {n}" for (k, status), n in first.items() if status == "violated"
-    ]
-    if not faults and first:
+    checked = [(c.status, c.equation, x.n) for x in run.history[: run.n] for c in x.conditions]
+    first = {k: n for status, k, n in reversed(checked) if status == "violated"}
+    faults += [f"({k}) violated at step {n}" for k, n in sorted(first.items())]
+    if not faults and any(status == "unverified" for status, *_ in checked):
         faults = ["the kernel is too rough for its conditions to be verified"]
     return f"The paper's theorem does not apply: {'; '.join(faults)}." if faults else None
 
@@ -277,16 +290,24 @@ def _papers_stop(case: Case) -> str | None:
     )
 
 
+def _name(case: Case) -> str:
+    rows = case.posterior.level.rows
+    if rows.noise is None:
+        return "the estimate of sigma"
+    return "the Poisson noise" if rows.counts else "sigma" if rows.white else "delta"
+
+
+def _precise(case: Case) -> bool:
+    return case.posterior.error <= TOLERABLE * norm(case.posterior.mean)
+
+
 def _shows_noise(case: Case) -> bool:
     """Whether enough of the noise is left to judge it by."""
-    belief, size = case.belief, norm(case.belief.leftover)
-    return (
-        belief.level.rows.white
-        and size >= noise.TELLING * belief.noise
-        and not _invisible(case, size)
-    )
+    posterior, size = case.posterior, norm(case.posterior.residuals)
+    telling = posterior.level.rows.white and size >= noise.TELLING * posterior.noise
+    return telling and not _invisible(case, size)
 
 
 def _invisible(case: Case, size: float) -> bool:
-    level = case.belief.level
+    level = case.posterior.level
     return level.rows.noise is None and size <= INVISIBLE * level.signal

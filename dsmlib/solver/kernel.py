@@ -180,10 +180,10 @@ class Matrix:
 
     def readings(self) -> list["Matrix"]:
         """On unequal cells, u may be smooth in t, or from one cell to the next."""
-        widths = np.diff(self.basis.edges(self.size))
-        if np.ptp(widths) <= SAME * widths.max():
+        widths, numbered = self.basis.widths, replace(self.basis, by_number=True)
+        if self.basis.equal:
             return [self]
-        return [replace(self, basis=replace(self.basis, by_number=True)), self]
+        return [self, Matrix(self.entries * np.sqrt(widths / numbered.widths), numbered)]
 
     @property
     def size(self) -> int:

@@ -19,9 +19,10 @@ from ..iteration import Condition
 from .bases import KEPT, POINTS
 from .data import LARGEST, Rows
 from .kernel import ONE_PANEL, Integrals, Operator, interleave, unknowns
-from .spaces import L2, Space
+from .spaces import L2, Space, roots
 
 ROUNDING = 1e-14  # of E, relative to ‖K‖
+NEGLIGIBLE = 0.3  # an error under this share of the noise adds under 5 % to it
 DEPENDENT = 1e-10  # the share of its size that a term must have outside the span of others
 AMPLE = 3  # unknowns for each sample; more could only move the answer within its band
 STEEP = 0.3  # the estimate of E is trusted if its four highest degrees hold under this share
@@ -54,14 +55,15 @@ class System(NamedTuple):
         """The same space at a level, which is factorised only if it is another."""
         return self if level is self.level else level.system(self.space)
 
-    def conditions(self, unit: float) -> Callable[[float], tuple[Condition, ...]]:
-        """The paper's four conditions, given a. (51) takes ‖K‖² to be about `unit`."""
+    def conditions(self, scaled: bool) -> Callable[[float], tuple[Condition, ...]]:
+        """The paper's four conditions, given a. (51) takes ‖K‖ for 1, unless it is `scaled`."""
         s, gain, least = self.spectrum.s, self.gain, ROUNDING * self.gain
         e, b = _norm(self.E), _norm((s / gain)[:, None] * self.E[: len(s)]) * gain
         if self.space == L2:  # T − T⁽ᵐ⁾ has the blocks 0, Kₘ*E, E*Kₘ and E*E
             T, Q, least_Q = e * e / 2 + math.hypot(e * e / 2, b), e * e, least * least
         else:  # Pₘ is not orthogonal here
             T, Q, least_Q = 2 * b + e * e, 2 * gain * e + e * e, least * gain
+        unit = gain**2 if scaled else 1.0
         kind = Condition if self.level.trusted else Unverified
         return lambda a: (
             kind(50, T, a / 2, least * gain),
@@ -71,11 +73,21 @@ class System(NamedTuple):
         )
 
     def resolves(self, a: float) -> bool:
-        """Whether ‖(Q⁽ᵐ⁾ + aI)^(−1/2) E‖ ≤ 1/2, which (52) implies."""
-        if norm(self.E) <= ROUNDING * self.gain:
-            return True
+        """Whether W = (Q⁽ᵐ⁾ + aI)^(−1/2) E has a norm of at most 1/2, which (52) implies.
+
+        That is for the worst data. For a given function it is enough that E's columns would
+        hardly lower Tikhonov's functional, which they do by g*(aI + aW*W)⁻¹g.
+        """
+        R, size, rows = self.level.R, self.level.size, self.level.rows
         s = np.append(self.spectrum.s, np.zeros(len(self.E) - len(self.spectrum.s)))
-        return _norm(self.E / np.sqrt(s * s + a)[:, None]) <= 0.5
+        W = self.E / np.sqrt(s * s + a)[:, None]
+        if norm(self.E) <= ROUNDING * self.gain or _norm(W) <= 0.5:
+            return True
+        if not (rows.function and rows.noise and self.space == L2):
+            return False
+        g = R[:, size:-1].conj().T @ (R[:, -1] - R[:, :size] @ self.spectrum.solve(a)[0])
+        fall = np.vdot(g, np.linalg.solve(np.eye(len(g)) + W.conj().T @ W, g)).real / a
+        return bool(fall <= (NEGLIGIBLE * rows.noise) ** 2)
 
 
 @dataclass(frozen=True)
@@ -138,6 +150,16 @@ class Level:
         return norm(self.R[:, -1])
 
     @property
+    def parts(self) -> int:
+        """A complex number is two observations."""
+        return 2 if self.R.dtype.kind == "c" else 1
+
+    @property
+    def spread(self) -> int:
+        """White noise shares its squared norm among so many rows."""
+        return self.count + len(self.rows.terms)
+
+    @property
     def ample(self) -> bool:
         """Whether there are so many more unknowns than samples that no more are needed."""
         return self.size >= AMPLE * max(self.count, KEPT)
@@ -163,13 +185,13 @@ class Level:
         return norm(tails[..., -4:]) <= allowed
 
     def system(self, space: Space) -> System:
-        return self.plain if space == L2 else self.in_spaces((space,)).system(0)
+        return self.plain if space == L2 else self.in_spaces([space]).system(0)
 
-    def in_spaces(self, spaces: tuple[Space, ...]) -> "Systems":
-        s, V, *_ = self.plain.spectrum
-        L = np.array([space.root(self.operator.basis, self.size) for space in spaces])
+    def in_spaces(self, spaces: list[Space]) -> "Systems":
+        s, V, c, *_ = self.plain.spectrum
+        L = roots(spaces, self.operator.basis, self.size)
         W, s, Uh = np.linalg.svd(L.mT @ (V * s), full_matrices=False)  # of (KL)*
-        return Systems(self, spaces, L, Uh, s, W, L @ W, Uh @ self.plain.spectrum.c)
+        return Systems(self, spaces, L, Uh, s, W, Uh @ c)
 
     def residual(self, u: Array) -> float:
         """‖Ku − f‖."""
@@ -193,28 +215,24 @@ class Systems(NamedTuple):
     """The singular systems KL = U diag(s) W* in several spaces, one along each first index."""
 
     level: Level
-    spaces: tuple[Space, ...]
+    spaces: list[Space]
     L: Array
     Uh: Array
     s: Array
     W: Array
-    V: Array  # LW
     c: Array  # U* f
 
     def system(self, i: int) -> System:
         plain, s, c = self.level.plain, self.s[i], self.c[i]
         E = np.concatenate([self.Uh[i] @ plain.E[: len(s)], plain.E[len(s) :]])
-        spectrum = Spectrum(s, self.V[i], c, plain.spectrum.outside, s * c)
-        return System(
-            self.level, self.spaces[i], spectrum, E * self.spaces[i].beyond(self.level.size)
-        )
+        spectrum = Spectrum(s, self.L[i] @ self.W[i], c, plain.spectrum.outside, s * c)
+        space = self.spaces[i]
+        return System(self.level, space, spectrum, E * space.beyond(self.level.size))
 
 
 def _norm(M: Array) -> float:
-    """The operator norm. For the last few columns of one panel, Frobenius's bound is as good."""
-    if M.shape[1] <= POINTS - KEPT:
-        return norm(M)
-    return math.sqrt(max(np.linalg.eigvalsh(M.conj().T @ M)[-1], 0))
+    """The operator norm."""
+    return math.sqrt(np.linalg.eigvalsh(M.conj().T @ M).max(initial=0))
 
 
 def _triangle(A: Array) -> Array:

@@ -3,52 +3,66 @@
 import math
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtri
 
 from .._inputs import Array
 from .._spectrum import norm
-from .data import Rows
+from .data import LARGEST, Rows
+from .levels import Level
 
 CHANCE = 1e-4  # how often each test may take sound noise for a fault
+SIGNIFICANT = chdtri(1, CHANCE)  # a fall of the deviance that chance does not explain
+UNDERSTATED = 1.1  # a stated noise level that is off by less does no harm
+EXACT = 1e-8  # the least noise that is estimated, relative to the data
+INVISIBLE = 10 * EXACT  # a misfit under this share of the data may be our own rounding
+ROUNDED = 1e-13  # and the least that is believed if stated
 HARMLESS = 0.3  # an autocorrelation that hardly changes the answer, however many samples show it
 LINE = 0.075  # and likewise a share of the power in one frequency
 TELLING = 0.5  # a fit must leave this share of the noise for these tests to judge it
-UNEVEN = 3.0  # the ratio of the noise in two quarters of the samples that one sigma cannot cover
-FEWEST_PER_QUARTER = 20
+FAR = 3.0  # sizes that differ by less may be one size, estimated twice
+FEWEST_PER_QUARTER = 20  # fewer samples reach that ratio by chance
 MOST_DIGITS, FEWEST_STEPS = 7, 5  # what counts as rounded: digits, and distinct values
 COARSE = 10  # a step of so many times a stated sigma cannot be a part of that noise
 
 
-def patterned(rows: Rows, leftover: Array, freedom: float) -> bool:
+def patterned(rows: Rows, residuals: Array, freedom: float) -> bool:
     """Whether neighbours are too alike, or one frequency too strong, for independent noise."""
-    r, count, power = leftover[rows.order], len(leftover), norm(leftover) ** 2
+    r, count, power = residuals[rows.order], len(residuals), norm(residuals) ** 2
     alike = np.vdot(r[1:], r[:-1]).real / max(HARMLESS, -ndtri(CHANCE) / math.sqrt(count))
     # The fit takes the slow part of the noise, which leaves the rest to fewer frequencies.
     chance = math.log(count / CHANCE) / min(freedom, count)
     line = np.abs(np.fft.fft(r)).max() ** 2 / count / max(LINE, chance)
-    return bool(max(alike, line) > power) and not only_rounding(rows, leftover)
+    return bool(max(alike, line) > power) and not only_rounding(rows, residuals)
 
 
-def uneven(rows: Rows, leftover: Array) -> bool:
-    if len(leftover) < 4 * FEWEST_PER_QUARTER:
+def unequal(rows: Rows, residuals: Array) -> bool:
+    """Whether the noise in two quarters of the samples differs by far."""
+    if len(residuals) < 4 * FEWEST_PER_QUARTER:
         return False
-    quarters = np.array_split(np.abs(leftover[rows.order]), 4)
+    quarters = np.array_split(np.abs(residuals[rows.order]), 4)
     norms = [norm(np.sort(part)[:-2]) for part in quarters]  # an outlier is another fault
-    return max(norms) > UNEVEN * min(norms) and not only_rounding(rows, leftover)
+    return max(norms) > FAR * min(norms) and not only_rounding(rows, residuals)
 
 
-def only_rounding(rows: Rows, leftover: Array) -> bool:
-    """Whether the leftover is typically within half a step of the data's last digit."""
-    return norm(leftover) < norm(rows.weights) * _step(rows) / 2
+def only_rounding(rows: Rows, residuals: Array) -> bool:
+    """Whether the residuals is typically within half a step of the data's last digit."""
+    return norm(residuals) < norm(rows.weights) * _step(rows) / 2
 
 
-def rounding_error(rows: Rows) -> float:
-    """The norm of white noise as harmful as the rounding: a run of equal values counts once."""
-    step = _step(rows)
-    if step == 0:
-        return 0.0
-    runs = 1 + np.count_nonzero(np.diff(rows.values[rows.order]))
-    return norm(rows.weights) * step * math.sqrt(len(rows.points) / runs / 12)
+def least_variance(level: Level) -> float:
+    """The variance of a row that rounding alone explains. A run of equal values counts once."""
+    rows = level.rows
+    least = (ROUNDED * rows.size or 1 / LARGEST) ** 2 / level.spread
+    if rows.noise is None:
+        least = max(least, (EXACT * level.signal) ** 2 / level.spread)
+    if step := _step(rows):
+        runs = 1 + np.count_nonzero(np.diff(rows.values[rows.order]))
+        variance = (norm(rows.weights) * step) ** 2 / 12 / level.spread
+        # Whole numbers can be exact: then what no u can fit is less than rounding would leave.
+        spare = level.count - len(level.plain.spectrum.s)
+        if spare <= 0 or level.plain.spectrum.outside > EXACT * level.signal:
+            return max(least, variance * len(rows.points) / runs)
+    return least
 
 
 def _step(rows: Rows) -> float:

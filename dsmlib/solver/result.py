@@ -3,50 +3,47 @@
 import math
 from functools import partial
 
-import numpy as np
-
 from ..solution import Solution, Uncertainty
-from . import nonnegative
+from . import nonnegative, sparse
 from .bases import Basis
-from .doubts import Case, doubts
+from .doubts import Case, verdict
 
 
 def solution(case: Case) -> Solution:
-    method, belief, plan, (run, level, u, noise, _) = case
-    rows, deviation, spread = level.rows, belief.deviation, None
+    method, posterior, plan, (run, level, u, noise, _) = case
+    rows, space, deviation, spread = level.rows, plan.system.space, posterior.deviation, None
     basis: Basis = level.operator.basis
-    coupling = level.terms[:, : len(u)]
+    coupling, errors = level.terms[:, : len(u)], partial(posterior.mixture.errors, u)
     if method.nonnegative:
         cone = nonnegative.Cone.of(level, len(run.u) - 1)
         basis, coupling = cone.basis, coupling @ cone.to_level
         deviation = max(deviation, noise / math.sqrt(level.count))
-        further = min(run.a / plan.a, (deviation / belief.deviation) ** 2)
-        errors = partial(nonnegative.errors, cone, belief.posterior, deviation, further, run.u)
-    else:
-        errors = partial(belief.posterior.errors, u)
-        if rows.white:
-            per_row = noise / math.sqrt(level.count + len(rows.terms))
-            spread = plan.system.spectrum.V * (plan.gains[run.n - 1] * per_row)
+        further = min(run.a / plan.a, (deviation / posterior.deviation) ** 2)
+        errors = partial(nonnegative.errors, cone, posterior.mixture, deviation, further, run.u)
+    elif rows.white:
+        spread = plan.system.spectrum.V * (plan.gains[run.n - 1] * noise / math.sqrt(level.spread))
+    if method.sparse:
+        errors = partial(sparse.errors, level.R, method.nonnegative, deviation, u)
 
-    found = doubts(case)
-    message, sigma = " ".join(found) or run.message, rows.sigma
+    (converged, message), sigma = verdict(case), rows.sigma
     if rows.noise is None:
-        sigma = belief.noise / math.sqrt(rows.domain[1] - rows.domain[0])
+        sigma = posterior.noise / math.sqrt(rows.domain[1] - rows.domain[0])
         message += f" The noise was estimated as sigma = {sigma:.3g}."
     return Solution(
         run.history,
         run.n,
-        not found,
+        converged,
         message,
         points=rows.points,
         values=rows.values,
         fitted=level.fitted(u),
         sigma=sigma,
         delta=noise,
-        smoothness=plan.system.space.order,
+        smoothness=space.order,
+        envelope=space.envelope if isinstance(space.envelope, str) else "learned",
         extra=level.extra(u),
         _basis=basis,
         _uncertainty=Uncertainty(
-            errors, spread, np.asarray(coupling), deviation * level.scatter, method.nonnegative
+            errors, spread, coupling, deviation * level.scatter, method.nonnegative
         ),
     )

@@ -1,21 +1,19 @@
 """The search for a level, and an accuracy of its integrals, that the data can no longer fault."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
-from scipy.special import chdtri
-
 from .._spectrum import norm
-from . import noise
 from .bases import Legendre
 from .data import Rows
 from .kernel import CHECK_PIECES, Integrals, Operator
-from .levels import Level
-from .model import EXACT, UNDERSTATED, Belief, believe
+from .levels import NEGLIGIBLE, Level
+from .method import Method
+from .model import Posterior, infer
+from .noise import EXACT, ROUNDED, SIGNIFICANT, TELLING, UNDERSTATED
 
-FINEST_TOLERANCE, COARSEST_TOLERANCE = 1e-13, 3e-3
-FIRST_TOLERANCE = 3e-4  # while the noise is unknown
-NEGLIGIBLE = 0.3  # an error of the integrals under this share of the noise is lost in it
+FIRST_TOLERANCE = 3e-4  # of the integrals; stricter ones follow only if the noise is lower
 TIGHTER = 30  # a repeat of the quadrature aims this far under the noise, which may fall again
 DISPUTED = 0.5  # of the noise: a change of Ku on other nodes that calls for a repeat
 MOST_PIECES = 128
@@ -29,69 +27,79 @@ def first_tolerance(rows: Rows) -> float:
     if rows.noise is None or rows.size == 0:
         return FIRST_TOLERANCE
     relative = NEGLIGIBLE * rows.quietest * rows.noise / rows.size
-    return min(max(relative, FINEST_TOLERANCE), COARSEST_TOLERANCE)
+    return min(max(relative, ROUNDED), FIRST_TOLERANCE)
 
 
-def search(operator: Operator, rows: Rows, smoothness: int | None) -> Belief:
-    """Refine until the belief stands. For counts, repeat with the noise that it expects."""
-    belief = _refine(Level.of(operator, rows), smoothness)
+def search(operators: Iterator[Operator], rows: Rows, method: Method) -> Posterior:
+    """Take the first form of the kernel that the next does not beat, and refine it.
+
+    For counts, repeat with the noise that the fit expects.
+    """
+    posterior = _refine(Level.of(next(operators), rows), method)
+    for operator in operators:
+        rival = _refine(Level.of(operator, rows), method)
+        if rival.deviance > posterior.deviance - SIGNIFICANT * method.sparse:  # more cells cost
+            break
+        posterior = rival
     for _ in range(COUNT_ROUNDS if rows.counts else 0):
-        rows = rows.expecting(belief.level.fitted(belief.mean).real)
-        belief = _refine(Level.of(belief.level.operator, rows), smoothness)
-    return belief
+        rows = rows.expecting(posterior.level.fitted(posterior.mean).real)
+        posterior = _refine(Level.of(posterior.level.operator, rows), method)
+    return posterior
 
 
-def _refine(level: Level, smoothness: int | None) -> Belief:
+def _refine(level: Level, method: Method) -> Posterior:
     coarser = None
     while True:
-        belief, operator = believe(level, smoothness), level.operator
-        if belief.contradicted and noise.patterned(level.rows, belief.leftover, belief.freedom):
-            belief = believe(level, smoothness, benefit=math.inf)  # a pattern is not more noise
+        posterior, operator = infer(level, method), level.operator
         if not isinstance(operator, Integrals):
-            return belief
-        if (better := _integrated_better(operator, belief)) is not None:
+            return posterior
+        if (better := _integrated_better(operator, posterior)) is not None:
             level = Level.of(better, level.rows)
-        elif operator.finest or _suffices(belief, coarser):
-            return belief
+        elif operator.finest or _suffices(posterior, coarser):
+            return posterior
         else:
-            level, coarser = level.at(level.m + 1), belief
+            level, coarser = level.at(level.m + 1), posterior
 
 
-def _suffices(belief: Belief, coarser: Belief | None) -> bool:
-    level = belief.level
-    if level.size >= COSTLY and coarser is not None and belief.noise < MUCH * level.signal:
-        change = norm(belief.mean - Legendre.embed(coarser.mean, level.size))
-        gain = coarser.deviance - belief.deviance if level.rows.white else math.inf
-        if change < belief.posterior.error(belief.mean) or gain < chdtri(1, noise.CHANCE):
+def _suffices(posterior: Posterior, coarser: Posterior | None) -> bool:
+    level = posterior.level
+    if level.size >= COSTLY and coarser is not None and posterior.noise < MUCH * level.signal:
+        change = norm(posterior.mean - Legendre.embed(coarser.mean, level.size))
+        gain = coarser.deviance - posterior.deviance if level.rows.white else math.inf
+        if change < posterior.error or gain < SIGNIFICANT:
             return True
-    return level.ample or (belief.system.resolves(belief.a) and not _may_hide(belief))
+    return level.ample or (posterior.system.resolves(posterior.a) and not _may_hide(posterior))
 
 
-def _integrated_better(operator: Integrals, belief: Belief) -> Integrals | None:
+def _integrated_better(operator: Integrals, posterior: Posterior) -> Integrals | None:
     """The same kernel with a stricter quadrature, if the noise would not hide this one's error."""
-    level = belief.level
-    signal = max(level.plain.gain * norm(belief.mean), level.signal, belief.noise)
-    needed, mismatch = level.rows.quietest * belief.noise / signal, level.mismatch(belief.mean)
-    if disputed := mismatch > DISPUTED * belief.noise:  # the error estimate was too hopeful
+    level = posterior.level
+    signal = max(level.plain.gain * norm(posterior.mean), level.signal, posterior.noise)
+    needed, mismatch = (
+        level.rows.quietest * posterior.noise / signal,
+        level.mismatch(posterior.mean),
+    )
+    if disputed := mismatch > DISPUTED * posterior.noise:  # the error estimate was too hopeful
         needed = min(needed, mismatch / signal / TIGHTER)
-    if min(operator.error, operator.tolerance) > max(needed, FINEST_TOLERANCE):
+    if min(operator.error, operator.tolerance) > max(needed, ROUNDED):
         return replace(operator, tolerance=needed / TIGHTER)
     if disputed and operator.pieces < MOST_PIECES:  # or the nodes miss something altogether
         return replace(operator, pieces=max(CHECK_PIECES, 4 * operator.pieces))
     return None
 
 
-def _may_hide(belief: Belief) -> bool:
+def _may_hide(posterior: Posterior) -> bool:
     """Whether the data hold more than the level can fit, and a finer one might fit that."""
-    level, plain = belief.level, belief.level.plain
+    level, plain = posterior.level, posterior.level.plain
     rows, outside = level.rows, plain.spectrum.outside
-    if HIDDEN * norm(plain.E) * level.signal / plain.gain <= belief.noise:
+    if HIDDEN * norm(plain.E) * level.signal / plain.gain <= posterior.noise:
         return False
-    if rows.noise is None and min(belief.noise / level.signal, norm(plain.E) / plain.gain) > MUCH:
+    if (
+        rows.noise is None
+        and min(posterior.noise / level.signal, norm(plain.E) / plain.gain) > MUCH
+    ):
         return True  # to a level that misses much of K, a signal can look like white noise
-    stated = (
-        0 if rows.noise is None else rows.noise * (noise.TELLING if rows.white else UNDERSTATED)
-    )
+    stated = 0 if rows.noise is None else rows.noise * (TELLING if rows.white else UNDERSTATED)
     if outside <= max(stated, EXACT * level.signal):
         return False
-    return noise.patterned(rows, belief.leftover, belief.freedom)
+    return posterior.patterned

@@ -1,89 +1,104 @@
-"""The Hilbert spaces in which a solution may be sought.
+"""The Hilbert spaces in which a solution may be sought. Each is also a Gaussian prior.
 
-A space is a matrix L: u = Lw has the norm ‖w‖. For the Sobolev space Hᵏ, LL* is Matérn's
-covariance of smoothness k − 1/2 and variance 1, on the domain scaled to [0, 1].
+A space is a matrix L: u = Lw has the norm ‖w‖, and the prior takes w for white noise. Here L is
+an envelope e(z) times the root of Matérn's covariance, on the domain scaled to 0 ≤ z ≤ 1. So the
+space holds e times the functions of the Sobolev space Hᵏ, and e is the prior deviation of u.
 """
 
 import math
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_continuous_lyapunov, solve_triangular
+from scipy.linalg import solve_continuous_lyapunov
 
 from .._inputs import Array
-from .bases import Basis
+from .bases import Basis, Cells
 
-HIGHEST_ORDER = 6
-ROUGH, SMOOTH = 1, 4  # the orders that are tried; those between them add nothing
-LONGEST, SHORTER = 4.0, 0.3  # the lengths that are tried, in units of the domain, and their ratio
-SHORTEST = 1.5  # in units of domain / unknowns: a basis cannot show less
-CACHED = 384  # unknowns; larger matrices L are not kept
-NUGGET = 1e-10  # the least variance of any direction, where the inverse of L is needed
+FLAT = "1"
+FLOOR = 1e-3  # of a decay; without it, one that matches a deep tail wins whatever it does elsewhere
+ENVELOPES: dict[str, Callable[[Array], Array]] = {
+    FLAT: np.ones_like,
+    "z": lambda z: z,
+    "1 - z": lambda z: 1 - z,
+    "4z(1 - z)": lambda z: 4 * z * (1 - z),
+    "(4z(1 - z))^2": lambda z: (4 * z * (1 - z)) ** 2,
+    "exp(-8z)": lambda z: np.exp(-8 * z) + FLOOR,
+    "exp(-32z)": lambda z: np.exp(-32 * z) + FLOOR,
+    "z exp(-16z)": lambda z: 16 * z * np.exp(1 - 16 * z) + FLOOR,
+    "exp(-8(1 - z))": lambda z: ENVELOPES["exp(-8z)"](1 - z),
+    "exp(-32(1 - z))": lambda z: ENVELOPES["exp(-32z)"](1 - z),
+    "(1 - z) exp(-16(1 - z))": lambda z: ENVELOPES["z exp(-16z)"](1 - z),
+}
+LENGTHS = 4 * 0.3 ** np.arange(8)  # from a near polynomial down to one of the most unknowns
 
 
 class Space(NamedTuple):
-    order: int
-    length: float  # over which a typical function of the space forgets its value
+    order: int  # k; Matérn's smoothness is k − 1/2
+    length: float  # over which a typical function forgets its value
+    envelope: str | tuple[float, ...] = FLAT  # a formula, or a learned value for each cell
 
-    def root(self, basis: Basis, size: int) -> Array:
-        """L, in a basis of this size."""
-        if self == L2:
+    @property
+    def scale(self) -> float:
+        return self.length / math.sqrt(2 * self.order - 1)
+
+    def times_envelope(self, basis: Basis, size: int) -> Array:
+        if isinstance(self.envelope, str):
+            return basis.times(ENVELOPES[self.envelope], size)
+        return np.diag(self.envelope)
+
+    def matern(self, basis: Basis, size: int) -> Array:
+        """The root of the covariance: white noise, smoothed k times by (1 + ℓ d/dz)⁻¹.
+
+        The noise to the left of the domain counts too, by the k functions that it leaves behind.
+        """
+        if self.order == 0:
             return np.eye(size)
-        return (_root if size <= CACHED else _root.__wrapped__)(self, basis, size)
-
-    def penalty(self, basis: Basis, size: int) -> Array:
-        """R, such that ‖Ru‖ is the norm of u."""
-        return _penalty(self, basis, size)
+        (one, J, white), states = basis.calculus(size), _states(self.order)
+        smooth = np.linalg.solve(self.scale * np.eye(size) + J, J)
+        memory = [one - smooth @ one]  # exp(−z/ℓ)
+        while len(memory) < self.order:
+            memory.insert(0, smooth @ memory[0])
+        inside = math.sqrt(self.scale) * np.linalg.matrix_power(smooth, self.order) * white
+        outside = np.transpose(memory) @ np.linalg.cholesky(states)
+        square = np.asarray(np.linalg.qr(np.hstack([inside, outside]).T, mode="r")).T  # same LL*
+        return np.asarray(square / math.sqrt(states[-1, -1]))
 
     def beyond(self, size: int) -> float:
         """The gain of L at the first frequency that so many polynomials cannot follow."""
-        scale = _scale(self)
-        at_zero = math.sqrt(scale / _states(self.order)[-1, -1])
-        return at_zero / math.hypot(1, 2 * size * scale) ** self.order
+        if self.order == 0:
+            return 1.0
+        at_zero = math.sqrt(self.scale / _states(self.order)[-1, -1])
+        return at_zero / math.hypot(1, 2 * size * self.scale) ** self.order
 
 
 L2 = Space(0, 0.0)
+ROUGH = Space(1, float(LENGTHS[1]))  # nearly Brownian motion, which can follow most things
 
 
-@lru_cache
-def candidates(size: int, order: int | None) -> tuple[Space, ...]:
-    """The Sobolev spaces that are weighed for so many unknowns, with those of a chosen order."""
-    count = int(math.log(SHORTEST / size / LONGEST) / math.log(SHORTER)) + 1
-    lengths = [LONGEST * SHORTER**i for i in range(count)]
-    spaces = [Space(ROUGH, x) for x in lengths[1::2]] + [Space(SMOOTH, x) for x in lengths]
-    return tuple(dict.fromkeys(spaces + [Space(order, x) for x in lengths if order]))
+def stationary(basis: Basis, size: int, order: int | None) -> list[Space]:
+    """The spaces without an envelope that so many unknowns can show, and those of this order."""
+    lengths = [float(x) for x in LENGTHS if x * size > 1.5]
+    spaces = [Space(1, x) for x in lengths[1::2]] + [Space(4, x) for x in lengths]
+    # Order 6 and white noise would both take the widths of unequal cells for a trait of u.
+    if not isinstance(basis, Cells) or basis.equal:
+        spaces += [Space(6, 0.66), Space(6, 0.2)]  # for very smooth u, and between the lengths
+        spaces += [L2] * isinstance(basis, Cells)
+    return list(dict.fromkeys(spaces + [Space(order, x) for x in lengths if order]))
 
 
-def _scale(space: Space) -> float:
-    return space.length / math.sqrt(2 * space.order - 1)
+def roots(spaces: Sequence[Space], basis: Basis, size: int) -> Array:
+    """L for each space. Spaces share their factors, so each factor is computed once."""
+    E = {x.envelope: x for x in spaces}
+    M = {(x.order, x.length): x for x in spaces}
+    envelopes = {key: x.times_envelope(basis, size) for key, x in E.items()}
+    materns = {key: x.matern(basis, size) for key, x in M.items()}
+    return np.array([envelopes[x.envelope] @ materns[x.order, x.length] for x in spaces])
 
 
-@lru_cache
+@cache
 def _states(order: int) -> Array:
-    """The covariance of white noise after 1, 2, … smoothings by (1 + d/dx)⁻¹."""
+    """The covariance of white noise after 1, 2, … smoothings by (1 + d/dz)⁻¹."""
     drift = np.eye(order, k=-1) - np.eye(order)
     return np.asarray(solve_continuous_lyapunov(drift, -np.diag(np.eye(order)[0])))
-
-
-@lru_cache(maxsize=64)
-def _root(space: Space, basis: Basis, size: int) -> Array:
-    """White noise, smoothed k times by (1 + ℓ d/dx)⁻¹.
-
-    The noise to the left of the domain counts too, by the k functions that it leaves behind.
-    """
-    (one, J, white), scale, states = basis.calculus(size), _scale(space), _states(space.order)
-    smooth = np.linalg.solve(scale * np.eye(size) + J, J)
-    memory = [one - smooth @ one]  # exp(−x/ℓ)
-    while len(memory) < space.order:
-        memory.insert(0, smooth @ memory[0])
-    inside = math.sqrt(scale) * np.linalg.matrix_power(smooth, space.order) * white
-    outside = np.transpose(memory) @ np.linalg.cholesky(states)
-    square = np.asarray(np.linalg.qr(np.hstack([inside, outside]).T, mode="r")).T  # same LL*
-    return np.asarray(square / math.sqrt(states[-1, -1]))
-
-
-@lru_cache(maxsize=16)
-def _penalty(space: Space, basis: Basis, size: int) -> Array:
-    L, I = space.root(basis, size), np.eye(size)
-    return np.asarray(solve_triangular(np.linalg.cholesky(L @ L.T + NUGGET * I), I, lower=True))

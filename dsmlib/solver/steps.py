@@ -8,65 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inputs import Array, flag, fraction, integer, positive
+from .._inputs import Array
 from ..iteration import Stage, Step, iterate
 from ..stopping import Discrepancy, Run, run_quietly
+from .data import LARGEST
 from .kernel import ONE_PANEL
-from .levels import Level, System
-from .model import SMALLEST_A, TAME, Belief
-from .search import NEGLIGIBLE
-from .spaces import HIGHEST_ORDER, L2
+from .levels import NEGLIGIBLE, Level, System
+from .method import Method
+from .model import GRID, Posterior
+from .noise import FAR, UNDERSTATED
+from .spaces import L2
 
 MAX_STEPS = 5000
-EXTREME = 1e250  # α₀ over ‖K‖², or the reverse, past which qⁿ or a would underflow
 STRICT_LEVEL = 7  # (50) and (51), which rough kernels cannot meet, raise the level only this far
-AS_GOOD = 1.0001  # of steps that are this nearly as close to the mean, the first is taken
-FIT, NEAR_FIT, PATIENCE = 1.1, 1.3, 4.0  # the residual rule; see `first_fit`
 MOST_SCALE = 1.25  # of `unshrunk`; an answer that needs more is mostly noise
-TOO_FAR = 3.0  # a fit to delta is refused if its expected error is this many times the least
-
-
-class Method(NamedTuple):
-    """The arguments of `solve` that say how to iterate."""
-
-    smoothness: int | None  # None leaves it to the evidence
-    nonnegative: bool
-    q: float
-    alpha0: float | None
-    stop: Discrepancy | None  # the paper's rule, which still lacks its delta
-
-    @classmethod
-    def read(
-        cls,
-        smoothness: Any,
-        nonnegative: Any,
-        rule: Any,
-        q: Any,
-        alpha0: Any,
-        C: Any,
-        eps: Any,
-        delta: Any,
-    ) -> "Method":
-        if rule not in ("auto", "paper"):
-            raise ValueError(f"rule must be 'auto' or 'paper', got {rule!r}")
-        paper, given = rule == "paper", {k: v for k, v in [("C", C), ("eps", eps)] if v is not None}
-        if given and not paper:
-            raise ValueError(f"{' and '.join(given)} can only be given with rule='paper'")
-        if smoothness is not None:
-            smoothness = integer("smoothness", smoothness, 0, HIGHEST_ORDER)
-        elif paper or delta is not None or alpha0 is not None:
-            smoothness = 0
-        return cls(
-            smoothness,
-            flag("nonnegative", nonnegative),
-            (0.25 if paper else 0.5) if q is None else fraction("q", q),
-            (1.0 if paper else None) if alpha0 is None else positive("alpha0", alpha0),
-            Discrepancy(1.0, **given) if paper else None,
-        )
-
-    def unit(self, system: System) -> float:
-        """The size of ‖K‖² that (51) is to assume. The paper's is 1."""
-        return 1.0 if self.stop else system.gain**2
 
 
 @dataclass(frozen=True)
@@ -78,7 +33,7 @@ class Plan:
     alpha0: float
     n: int
     closer: int | None  # a later step that fits the data better, but was refused
-    noise: float  # its norm: the belief's, or the least residual if that is more
+    noise: float  # its norm: the posterior's, or the least residual if that is more
     gains: Array  # of the iterates along each singular vector; row n − 1 is step n
 
     @property
@@ -90,63 +45,57 @@ class Plan:
         return replace(stop, delta=self.system.level.rows.noise or self.noise)
 
 
-def plan(belief: Belief, method: Method) -> Plan:
+def plan(posterior: Posterior, method: Method) -> Plan:
     """Choose the step. L² sees more of a rough kernel, so it may need a finer level."""
-    chosen = _choose(
-        belief.level.plain if method.smoothness == 0 else belief.system, belief, method
-    )
+    # An unstable fit is given up for an early step, and in L² that is the least that fits so well.
+    retreats = posterior.unstable and not (method.smoothness or method.nonnegative or method.sparse)
+    system = posterior.level.plain if method.smoothness == 0 or retreats else posterior.system
+    chosen = _choose(system, posterior, method)
     while method.smoothness == 0 and not chosen.system.resolves(chosen.a):
         level = chosen.system.level
         if level.operator.finest or level.ample:
             break
-        chosen = _choose(level.at(level.m + 1).plain, belief, method)
+        chosen = _choose(level.at(level.m + 1).plain, posterior, method)
     return chosen
 
 
-def _choose(system: System, belief: Belief, method: Method) -> Plan:
+def _choose(system: System, posterior: Posterior, method: Method) -> Plan:
     (s, V, c, outside, _), level, q = system.spectrum, system.level, method.q
     alpha0 = method.alpha0 or system.gain**2
-    if not 1 / EXTREME < alpha0 / system.gain**2 < EXTREME:
+    if not 1 / LARGEST < math.sqrt(alpha0) / system.gain < LARGEST:
         raise ValueError(f"alpha0 is {alpha0:g}, but the squared norm of K is {system.gain**2:.3g}")
-    count = math.ceil(math.log(SMALLEST_A * system.gain**2 / alpha0) / math.log(q))
+    count = math.ceil(math.log(GRID[-1] * system.gain**2 / alpha0) / math.log(q))
     powers = q ** np.arange(1.0, min(max(count, 1), MAX_STEPS) + 1)[:, None]
     # The iterate is (1 − q) Σ qⁿ⁻ʲ (Tikhonov's solution for aⱼ), in closed form.
     x, a = s / s[0], alpha0 / s[0] ** 2 * powers
     gains = (1 - q) * powers * np.cumsum(x / (x * x + a) / powers, axis=0) / s[0]
     iterates = (gains * c) @ V.T
 
-    mean = level.operator.basis.embed(belief.mean, level.size)
+    mean = level.operator.basis.embed(posterior.mean, level.size)
     distances = np.linalg.norm(iterates - mean, axis=1)
-    finest = belief.deviation / level.plain.gain  # the error of the best known component
-    n = int((distances <= np.hypot(AS_GOOD * distances.min(), NEGLIGIBLE * finest)).argmax()) + 1
-    noise = belief.noise
-    if not level.rows.white and not belief.contradicted:
+    finest = posterior.deviation / level.plain.gain  # the error of the best known component
+    n = first(distances <= np.hypot(distances.min(), NEGLIGIBLE * finest), len(powers))
+    if len(powers) < count and distances[-1] == distances.min():  # the steps ran out
+        n = len(powers)
+    noise = posterior.noise
+    if not level.rows.white and noise == level.rows.noise:
         residuals = np.hypot(np.linalg.norm((1 - gains * s) * c, axis=1), outside)
-        if residuals[-1] <= FIT * noise or len(powers) == MAX_STEPS:
-            fit = first_fit(residuals, noise, q)
-            errors = np.sqrt(distances**2 + belief.posterior.variance)
-            too_far = fit > n and errors[fit - 1] > TOO_FAR * errors[n - 1]
-            return Plan(
-                system, q, alpha0, n if too_far else fit, fit if too_far else None, noise, gains
-            )
+        if residuals[-1] <= UNDERSTATED * noise or len(powers) < count:
+            fit = first(residuals <= UNDERSTATED * noise, len(powers))
+            errors = np.sqrt(distances**2 + posterior.mixture.variance)
+            if fit > n and errors[fit - 1] > FAR * errors[n - 1]:
+                return Plan(system, q, alpha0, n, fit, noise, gains)
+            return Plan(system, q, alpha0, fit, None, noise, gains)
         noise = float(residuals[-1])
-    if belief.wild:
-        tame = int((np.linalg.norm(iterates[:n], axis=1) <= TAME * belief.bulk).sum()) or 1
-        return Plan(system, q, alpha0, tame, n if n > tame else None, noise, gains)
+    if posterior.unstable:
+        stable = int((np.linalg.norm(iterates[:n], axis=1) <= 1.5 * posterior.scale).sum()) or 1
+        return Plan(system, q, alpha0, stable, n if n > stable else None, noise, gains)
     return Plan(system, q, alpha0, n, None, noise, gains)
 
 
-def first_fit(residuals: Iterable[float], delta: float, q: float) -> int:
-    """The first n with a residual under 1.1δ, or where a has fallen fourfold since 1.3δ.
-
-    The second test ends the search before an understated δ is reached by fitting noise.
-    """
-    n, fall = 0, 1.0
-    for n, residual in enumerate(residuals, 1):  # noqa: B007
-        if residual <= FIT * delta or fall >= PATIENCE:
-            break
-        fall /= q if residual <= NEAR_FIT * delta else 1.0
-    return n
+def first(tests: Iterable[Any], last: int) -> int:
+    """The number of the first step that passes its test, or else the last."""
+    return next((n for n, passed in enumerate(tests, 1) if passed), last)
 
 
 class Answer(NamedTuple):
@@ -159,7 +108,7 @@ class Answer(NamedTuple):
     fits: bool = True  # whether the constraint, if any, lets the data be fitted
 
 
-def signed(plan: Plan, method: Method) -> Answer:
+def signed(plan: Plan, posterior: Posterior, method: Method) -> Answer:
     """Take the steps. A function's levels rise as in the paper; samples have paid for the last."""
     rows, embed = plan.system.level.rows, plan.system.level.operator.basis.embed
     tikhonov = _Levels(plan.system, method, rising=bool(rows.function or method.stop))
@@ -199,7 +148,7 @@ class _Levels:
     """Tikhonov's problem for falling a, each at the lowest level that is accurate enough."""
 
     def __init__(self, final: System, method: Method, rising: bool) -> None:
-        self._final, self._unit = final, method.unit(final)
+        self._final, self._scaled = final, not method.stop
         self._highest = max(final.level.m, STRICT_LEVEL) if method.stop else final.level.m
         self._move((0 if final.space == L2 else ONE_PANEL) if rising else final.level.m)
 
@@ -216,4 +165,4 @@ class _Levels:
 
     def _move(self, m: int) -> None:
         self.system = self._final.on(self._final.level.at(m))
-        self._conditions: Callable[[float], Any] = self.system.conditions(self._unit)
+        self._conditions: Callable[[float], Any] = self.system.conditions(self._scaled)
