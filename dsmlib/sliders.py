@@ -1,6 +1,7 @@
 """Sliders that work under a kernel and in a static page. Needs the ``plot`` extra."""
 
 import base64
+import inspect
 from collections.abc import Callable, Iterable
 from functools import cache
 from html import escape
@@ -38,7 +39,8 @@ def slider(draw: Callable[..., Axes | Figure], alt: str, **controls: Iterable[An
     Parameters
     ----------
     draw
-        Returns a figure or one of its axes.
+        Returns a figure or one of its axes. If the first control's argument has a default
+        that is among its values, the slider opens there.
     alt
         What the picture shows, in words.
     **controls
@@ -57,11 +59,15 @@ def slider(draw: Callable[..., Axes | Figure], alt: str, **controls: Iterable[An
     frames = [frame(i, *[0] * len(others)) for i in range(len(options[first]))]
     encoded, width = [base64.b64encode(data).decode() for data, _ in frames], frames[0][1]
     held = ", ".join(f"{name} = {labels[name][0]}" for name in others)
-    view = {"version_major": 2, "version_minor": 0, "model_id": _live(frame, labels).model_id}
+    argument = inspect.signature(draw).parameters.get(first)
+    default = _label(argument.default) if argument else None
+    start = labels[first].index(default) if default in labels[first] else 0
+    live = _live(frame, labels, start)
+    view = {"version_major": 2, "version_minor": 0, "model_id": live.model_id}
     bundle = {
         "application/vnd.jupyter.widget-view+json": view,  # by hand, as Colab has ipywidgets 7
-        "text/html": _static(first, labels[first], encoded, width, alt, held),
-        "image/png": encoded[0],
+        "text/html": _static(first, labels[first], encoded, start, width, alt, held),
+        "image/png": encoded[start],
         "text/plain": f"Slider over {first}: {alt}",
     }
     emit(bundle, metadata={"image/png": {"width": width, "alt": alt}})
@@ -71,14 +77,15 @@ def _label(value: object) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
-def _live(frame: Callable[..., tuple[bytes, int]], labels: dict[str, list[str]]) -> Any:
+def _live(frame: Callable[..., tuple[bytes, int]], labels: dict[str, list[str]], start: int) -> Any:
     inputs = [
         (ipywidgets.Dropdown if position else ipywidgets.SelectionSlider)(
             options=[(text, i) for i, text in enumerate(texts)], description=name
         )
         for position, (name, texts) in enumerate(labels.items())
     ]
-    data, width = frame(*[0] * len(inputs))
+    inputs[0].value = start
+    data, width = frame(*(control.value for control in inputs))
     # No tooltip: on an Image it breaks the view in JupyterLab (ipywidgets 8.1).
     picture, failure = ipywidgets.Image(value=data, width=width), ipywidgets.HTML()
 
@@ -94,17 +101,18 @@ def _live(frame: Callable[..., tuple[bytes, int]], labels: dict[str, list[str]])
 
 
 def _static(
-    name: str, labels: list[str], frames: list[str], width: int, alt: str, held: str
+    name: str, labels: list[str], frames: list[str], start: int, width: int, alt: str, held: str
 ) -> str:
     images = "\n".join(
         f'<img width="{width}" title="{escape(label)}" alt="{escape(f"{alt} ({name} = {label})")}"'
-        f' style="{"display: none" if i else ""}" src="data:image/png;base64,{data}">'
+        f' style="{"" if i == start else "display: none"}" src="data:image/png;base64,{data}">'
         for i, (label, data) in enumerate(zip(labels, frames))
     )
     note = f"<p>With {escape(held)}. Run the notebook to change these too.</p>" if held else ""
     return (
         f'<div class="dsm-slider"><div><label>{escape(name)} <input type="range" min="0"'
-        f' max="{len(frames) - 1}" value="0" autocomplete="off" oninput="{escape(_SHOW_FRAME)}">'
-        f" <span>{escape(labels[0])}</span></label>{_UNTRUSTED}</div>\n"
+        f' max="{len(frames) - 1}" value="{start}" autocomplete="off"'
+        f' oninput="{escape(_SHOW_FRAME)}">'
+        f" <span>{escape(labels[start])}</span></label>{_UNTRUSTED}</div>\n"
         f"{images}\n{note}</div>"
     )

@@ -223,6 +223,18 @@ def test_the_static_slider_holds_every_frame_and_shows_the_first(shown):
     assert base64.b64decode(output["image/png"]) == pictures[0]
 
 
+@pytest.mark.parametrize(("default", "start"), [(2, 1), (7, 0)])
+def test_a_slider_opens_on_the_default_of_its_argument(shown, boxes, default, start):
+    sliders.slider(lambda power=default: curve(power), "Powers", power=[1, 2, 3])
+    page, expected = parse(shown[0]["text/html"]), plots.render(curve(start + 1))[0]
+    assert [i for i, f in enumerate(page.findall("img")) if not f.get("style")] == [start]
+    assert page.find(".//input").get("value") == str(start)
+    assert page.findtext(".//span") == str(start + 1)
+    control, _, picture = boxes[0].children
+    assert control.index == start
+    assert bytes(picture.value) == base64.b64decode(shown[0]["image/png"]) == expected
+
+
 def test_the_live_slider_changes_its_picture_and_draws_each_once(shown, boxes):
     drawn = []
 
