@@ -148,7 +148,7 @@ def is_dead(link):
 
 def slider_problems(page):
     for number, slider in enumerate(page.query_selector_all(".dsm-slider input"), 1):
-        slider.focus()
+        slider.press("Home")
         shown = [slider.evaluate(VISIBLE_FRAMES)]
         for _ in range(int(slider.get_attribute("max"))):
             page.keyboard.press("ArrowRight")
