@@ -14,6 +14,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import LogFormatterSciNotation, NullLocator
 from numpy.typing import ArrayLike
 from PIL import Image, PngImagePlugin
@@ -41,7 +42,8 @@ DPI = 180  # shown at 100 pixels to the inch, so that it is sharp on dense scree
 def panels(rows: int = 1, columns: int = 1) -> list[Axes]:
     """A new figure; returns its axes, row by row."""
     size = (6.4, 3.6) if rows == columns == 1 else (7.6, 3.2 if rows == 1 else 2.7 * rows)
-    figure = Figure(figsize=size, dpi=DPI, layout="constrained", facecolor="white")
+    layout = ConstrainedLayoutEngine(wspace=0.06)  # so that a label is nearest its own panel
+    figure = Figure(figsize=size, dpi=DPI, layout=layout, facecolor="white")
     return styled(figure, rows, columns)
 
 
