@@ -4,6 +4,7 @@ import re
 
 from docutils import nodes
 
+CLASS = "dsm-figure-caption"
 LABEL = re.compile(r"Figure \d+\.\d+\.")
 
 
@@ -11,7 +12,7 @@ def mark_captions(app, doctree):
     for label in list(doctree.findall(nodes.strong)):
         paragraph = label.parent
         if LABEL.fullmatch(label.astext()) and paragraph.astext().startswith(label.astext()):
-            caption = nodes.container(classes=["dsm-figure-caption"])
+            caption = nodes.container(classes=[CLASS])
             paragraph.parent.replace(paragraph, caption)
             caption += paragraph
 

@@ -15,7 +15,6 @@ class BeforeOutputsAreChosen(SphinxPostTransform):
     def run(self):
         tree.adopt_pages(self.document)
         solutions.move_to_the_back(self.document)
-        cells.drop_drawing_code(self.document)
         cells.drop_folded_code(self.document)
         cells.typeset_outputs(self.document)
 
@@ -25,6 +24,7 @@ class AfterLinksAreResolved(SphinxPostTransform):
     formats = ("latex",)
 
     def run(self):
+        cells.keep_captions_with_figures(self.document)
         tables.fit(self.document)
         text.typeset_displays(self.document)
         text.add_page_numbers(self.document)

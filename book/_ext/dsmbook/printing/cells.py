@@ -3,27 +3,33 @@
 from bs4 import BeautifulSoup
 from docutils import nodes
 
-from .. import folds
+from .. import captions, folds
 from .tree import styled, tex
 
 FRAMES = 3  # of a slider: the first, the last and those evenly between
 
 
-def drop_drawing_code(book):
-    """Hidden code that shows something gives way to what it shows. Set-up code is printed."""
-    for cell in folds.hidden_cells(book):
-        draws = len(cell) > 1 or folds.labels(cell)[0] == folds.LABELS["input"]
-        if cell["hide_mode"] == "input" and draws:
-            del cell[0]
-
-
 def drop_folded_code(book):
-    """A folded section keeps its prose and what its cells show."""
-    for section in book.findall(nodes.section):
-        if section.get("folded"):
-            for code in list(section.findall(nodes.container)):
-                if code.get("nb_element") == "cell_code_source":
-                    code.parent.remove(code)
+    """Code that the site folds gives way to what it shows. No code in view depends on it."""
+    hidden = [cell for cell in folds.hidden_cells(book) if cell["hide_mode"] == "input"]
+    for part in hidden + [s for s in book.findall(nodes.section) if s.get("folded")]:
+        for code in list(part.findall(nodes.container)):
+            if code.get("nb_element") == "cell_code_source":
+                code.parent.remove(code)
+
+
+def keep_captions_with_figures(book):
+    """A caption shares a page with its picture, or with the last frame of its slider."""
+    for caption in [c for c in book.findall(nodes.container) if captions.CLASS in c["classes"]]:
+        *_, picture = caption.previous_sibling().findall(nodes.image)
+        if isinstance(picture.parent, nodes.TextElement):
+            frames = picture.parent.parent
+            picture = styled("slider", frames.pop(-2), frames.pop())  # the frame and the note
+        else:
+            picture.parent.remove(picture)
+        figure = styled("figure", picture)
+        caption.parent.replace(caption, figure)
+        figure += caption
 
 
 def check(html):
