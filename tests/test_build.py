@@ -29,6 +29,7 @@ EXTRAS = [
     new_markdown_cell("## Two depths"),
     new_markdown_cell("### Aside\n\nFolded: ⊥.", metadata={"jp-MarkdownHeadingCollapsed": True}),
     new_code_cell("drawn = 1", metadata={"tags": ["hide-input"]}),
+    new_code_cell("witness = 6 * 7\nprint('Found', witness)"),
     new_markdown_cell("## Exercises\n\n**Exercise 1.** Why?"),
     new_markdown_cell("<details><summary>Solution</summary>\n\nBecause.\n\n</details>"),
     new_code_cell("solved = 1", metadata={"tags": ["hide-cell"]}),
@@ -121,6 +122,7 @@ def test_a_book_through_a_series_of_changes(tmp_path):
     assert r"\dsmanchor{book/index:equation-5}\begin{equation*}x=1\tag{5}" in latex
     order = ["Preface", "is 41", "Folded", "Why?", "How?", "Solutions to", "Because", "solved"]
     assert sorted(order, key=latex.rindex) == order and "drawn" not in latex
+    assert "Found 42" in latex and "witness" not in latex and "witness" in book.page
     assert str(ord("⊥")) in (tmp_path / "_build/latex/characters.tex").read_text()
 
     book.write("book/index.md", "# Front\n\n$$x=2\\tag{5}$$\n\n## Below\n\n{nosuchrole}`x`")
