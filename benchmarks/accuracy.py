@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 import dsmlib
 
 from . import peers
-from .cases import SAMPLES, classic, draws, grid, mixed
+from .cases import SAMPLES, classic, draws, grid, matrix, mixed, trains
 
 PEER_CELLS, HINDSIGHT_CELLS = 100, 199
 A_VALUES = np.logspace(-20, 1, 421)[:, None]  # relative to ‖K‖²
@@ -69,8 +69,8 @@ def theirs(case, data, sigma, **options):
 
 
 OURS = {
-    "dsmlib, σ estimated": ours,
-    "dsmlib, σ given": partial(ours, given=True),
+    "dsmlib, sigma estimated": ours,
+    "dsmlib, sigma given": partial(ours, given=True),
     "dsmlib, `smoothness=0`": partial(ours, smoothness=0),
 }
 OTHERS = {
@@ -82,6 +82,13 @@ OTHERS = {
     },
     "Hindsight over orders 0, 1 and 2": hindsight,
 }
+
+
+def by_matrix(case, data, sigma, **options):
+    return dsmlib.solve(matrix(case), data, case.domain, **options)
+
+
+SPIKES = {"dsmlib": by_matrix, "dsmlib, `sparse=True`": partial(by_matrix, sparse=True)}
 
 
 def study(cases, count, methods):
@@ -129,10 +136,12 @@ def main():
     methods = OURS if args.no_peers else OURS | OTHERS
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        print("Seventeen kernels, with ten shapes each\n")
+        print("Seventeen kernels, with fourteen shapes each\n")
         report(study(mixed(), args.draws, methods))
         print("\nThe nine classic problems\n")
         report(study(classic(), 8 * args.draws, methods))
+        print("\nFour responses, with three trains of spikes each\n")
+        report(study(trains(), args.draws, SPIKES))
 
 
 if __name__ == "__main__":

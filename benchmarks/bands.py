@@ -1,6 +1,6 @@
 """How often the 95 % bands hold the truth, and how wide they are beside the true error.
 
-Usage: python -m benchmarks.bands [signed] [nonnegative] [options]
+Usage: python -m benchmarks.bands [signed] [nonnegative] [spikes] [options]
 """
 
 import sys
@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import dsmlib
 
-from .cases import SHAPES, Case, draws, grid, mixed, unit
+from .cases import SHAPES, UNEVEN, Case, draws, grid, matrix, mixed, trains, unit
 
 Z = 1.96
 PARTS = [(0, 199), (0, 66), (66, 133), (133, 199), (40, 90)]  # of the 199 panels of `grid`
@@ -23,7 +23,8 @@ LOG_T = tuple(np.log([1e-3, 1e1]))
 RELAXATION = Case("", lambda s, x: np.exp(-np.exp(s - x)), LOG_T, LOG_T, None)
 bell = lambda centre, width: lambda x: np.exp(-(((x - centre) / width) ** 2) / 2)
 DENSITIES = {name: SHAPES[name] for name in ("peaks", "spike", "box", "tent", "decay", "bell")} | {
-    "narrow peaks": lambda x: 0.7 * bell(0.3, 0.015)(x) + bell(0.62, 0.015)(x)
+    "narrow peaks": lambda x: 0.7 * bell(0.3, 0.015)(x) + bell(0.62, 0.015)(x),
+    **UNEVEN,
 }
 
 
@@ -76,6 +77,18 @@ def nonnegative():
     by_shape(mixed([RELAXATION, *unit("sech", "Bessel", "decay")], DENSITIES), nonnegative=True)
 
 
+def spikes():
+    """With `sparse`. Most cells are empty, so those with a spike have a row of their own."""
+    rng, results, t = np.random.default_rng(1), defaultdict(list), grid((0, 1), 1)[0]
+    for case in trains():
+        for data, _ in draws(case, 1, rng):
+            u, y = dsmlib.solve(matrix(case), data, (0, 1), sparse=True), case.solution(t)
+            row, (low, high) = (*measure(u, case.solution), not u.converged), u.band(t)
+            results["all cells"].append(row)
+            results["the spikes"].append((np.mean(((low <= y) & (y <= high))[y != 0]), *row[1:]))
+    report(results)
+
+
 def options():
     """Each way of saying what is known, on data for which it is true."""
     rng, results, s = np.random.default_rng(2), defaultdict(list), np.linspace(0, 1, 200)
@@ -113,7 +126,7 @@ def options():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", dsmlib.ConvergenceWarning)  # the tables count them
-    studies = {study.__name__: study for study in (signed, nonnegative, options)}
+    studies = {study.__name__: study for study in (signed, nonnegative, spikes, options)}
     with threadpool_limits(1):
         for name in sys.argv[1:] or studies:
             studies[name]()

@@ -37,7 +37,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help=f"holds {', '.join(FILES)}")
     folder = parser.parse_args().folder
-    print("| Sample | σ | rms residual | Total | Log mean | Converged |\n|" + "---|" * 6)
+    print("| Sample | sigma | rms residual | Total | Log mean | Converged |\n|" + "---|" * 6)
     for name, read in FILES.items():
         kernel, data, ends, stated = read(folder / name)
         for sigma in (stated, None):

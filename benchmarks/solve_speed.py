@@ -17,7 +17,7 @@ from dsmlib import problems
 
 from . import peers
 
-CELLS, NOISE, DRAWS, ROUNDS = 64, 1e-3, 20, 11
+CELLS, NOISE, DRAWS, ROUNDS = 64, 1e-3, 10, 5
 
 
 def ours(kernel, data, domain, sigma):
@@ -49,9 +49,9 @@ def measure(solver, problem, draws, sigma):
     """The median time in ms, and the geometric mean of the relative L² error."""
     t, times, errors = np.linspace(*problem.domain, 2001), [], []
     for data in draws:
-        start = time.perf_counter()
+        start = time.process_time()
         u = solver(problem.kernel, data, problem.domain, sigma)
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
         errors.append(lambda u=u: np.linalg.norm(u(t) - problem.solution(t)))
     error = np.exp(np.mean(np.log([e() for e in errors]))) / np.linalg.norm(problem.solution(t))
     return 1e3 * np.median(times), error
@@ -91,15 +91,26 @@ def awkward():
         "phillips, as a function": (p.kernel, p.data, p.domain),
     }
     for name, arguments in calls.items():
-        start = time.perf_counter()
+        start = time.process_time()
         dsmlib.solve(*arguments, nonnegative=True)
-        print(f"Exact data, non-negative; {name}: {time.perf_counter() - start:.2f} s")
+        print(f"Exact data, non-negative; {name}: {time.process_time() - start:.2f} s")
     s, x = np.linspace(0, 30, 3000), np.linspace(-2.3, 2.3, 120)
     A = exponnorm.pdf(s[:, None], np.exp(x) / 0.1, 2, 0.1)
     n = np.random.default_rng(0).poisson(A @ (200 * norm.pdf(np.abs(x - 0.25), 0.95, 0.2)) + 2)
-    start = time.perf_counter()
+    start = time.process_time()
     repr(dsmlib.solve(A, n, x[[0, -1]], counts=True, extra=[1], nonnegative=True))
-    print(f"Fluorescence, 3000 by 120, with its band: {time.perf_counter() - start:.2f} s")
+    print(f"Fluorescence, 3000 by 120, with its band: {time.process_time() - start:.2f} s")
+
+
+def matrices():
+    """Large matrices of full rank, where every space costs a large factorisation."""
+    for size in (300, 1000):
+        t = (np.arange(size) + 0.5) / size
+        A = np.exp(-20 * np.abs(t[:, None] - t))
+        f = A @ np.exp(-30 * (t - 0.4) ** 2) + np.random.default_rng(0).normal(0, 0.01, size)
+        start = time.process_time()
+        dsmlib.solve(A, f, (0, 1))
+        print(f"A matrix, {size} by {size}: {time.process_time() - start:.2f} s")
 
 
 def growth():
@@ -126,5 +137,6 @@ if __name__ == "__main__":
         beside_peers()
         print()
         awkward()
+        matrices()
         print()
         growth()

@@ -24,7 +24,7 @@ def holds(u, t, y, level=0.95):
 
 
 @pytest.mark.parametrize("mirrored", [False, True])
-@pytest.mark.parametrize(("transit", "noise"), [(0.02, 0.01), (0.035, 0.003), (0.08, 0.02)])
+@pytest.mark.parametrize(("transit", "noise"), [(0.008, 0.01), (0.035, 0.003), (0.08, 0.02)])
 def test_a_washout_keeps_its_height(transit, noise, mirrored):
     def kernel(s, t):
         x = np.maximum(s - (1 - t if mirrored else t) - 0.06, 0) / 0.03

@@ -22,7 +22,6 @@ from numpy.typing import ArrayLike
 from .._inputs import Array, flag
 from ..solution import Solution
 from ..stopping import warn_if_doubtful
-from . import steps
 from .bases import Legendre, ends
 from .data import Rows, read
 from .doubts import Case
@@ -32,6 +31,7 @@ from .nonnegative import constrained
 from .result import solution
 from .search import first_tolerance, search
 from .sparse import grids
+from .steps import choose, signed, unshrunk
 
 __all__ = ["solve"]
 
@@ -137,11 +137,9 @@ def solve(
         real=real,
     )
     posterior = search(_operators(kernel, edges, rows, method), rows, method)
-    plan = steps.plan(posterior, method)
-    answer = (constrained if method.nonnegative else steps.signed)(plan, posterior, method)
-    result = solution(
-        Case(method, posterior, plan, steps.unshrunk(answer) if rows.counts else answer)
-    )
+    plan = choose(posterior, method)
+    answer = constrained(plan, posterior, method) if method.nonnegative else signed(plan, method)
+    result = solution(Case(method, posterior, plan, unshrunk(answer) if rows.counts else answer))
     warn_if_doubtful(result)
     return result
 

@@ -37,7 +37,8 @@ def polynomials(x: Array, count: int = POINTS) -> Array:
 
 
 NODES, WEIGHTS = (np.array(legendre.leggauss(POINTS)) + [[1], [0]]) / 2
-ANALYSE = np.linalg.inv(polynomials(NODES)).T  # values at NODES @ ANALYSE = coefficients
+AT_NODES = polynomials(NODES)
+ANALYSE = np.linalg.inv(AT_NODES).T  # values at NODES @ ANALYSE = coefficients
 # Row j: polynomial j in the orthonormal bases of the two halves of the panel.
 HALVES = np.stack([polynomials((NODES + i) / 2).T @ ANALYSE for i in (0, 1)], axis=1) / np.sqrt(2)
 
@@ -112,7 +113,7 @@ class Legendre(Basis):
 
     def times(self, e: Callable[[Array], Array], size: int) -> Array:
         z, _ = gauss(np.linspace(0, 1, size // KEPT + 1))
-        P = polynomials(NODES, KEPT)
+        P = AT_NODES[:, :KEPT]
         return np.asarray(block_diag(*(P.T * (WEIGHTS * e(panel)) @ P for panel in z)))
 
 

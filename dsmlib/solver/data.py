@@ -14,10 +14,10 @@ from .._inputs import Array, evaluate, interval, numbers, positive, slack
 from .._spectrum import norm
 from .bases import ANALYSE, KEPT, POINTS, gauss
 
-FEWEST_SAMPLES, MOST_SAMPLES = 8, 2_000_000
+FEWEST_SAMPLES, MOST_SAMPLES = 8, 2_000_000  # fewer cannot show their noise; more take minutes
 MOST_CORRELATED = 4000  # samples with a covariance matrix, which is factorised whole
-MOST_TERMS = 32
-MOST_DATA_PANELS = 128
+MOST_TERMS = 32  # each is stored whole, at every sample
+MOST_DATA_PANELS = 128  # a function that needs more is noisy, and no number of them resolves it
 DEFAULT_SAMPLES = 256  # of a function whose noise is not stated
 LEAST_COUNT = 0.3  # the variance of a bin that is expected to be empty; 0 would give it all weight
 RESOLVED = 10  # a function is sampled until what is missed is so many times under delta

@@ -12,12 +12,12 @@ from . import noise, sparse
 from .kernel import Matrix
 from .levels import ROUNDING, Level
 from .method import Method
-from .model import FITTED, MATERIAL, Posterior, infer
+from .model import MATERIAL, MOST, Posterior, infer
 from .noise import CHANCE, FAR, INVISIBLE, SIGNIFICANT, UNDERSTATED
+from .search import DISPUTED
 from .steps import MAX_STEPS, Answer, Plan
 
 ANOTHER = 0.5  # two answers that differ by this share are not the same answer
-DOMINANT = 0.8  # an error that makes this much of the estimated noise is most of that noise
 CAUTION = 0.1  # the quadrature's estimate is of its worst row, and some ten times too high
 FEWEST_FREE = 2.0  # rows that the fit must leave, for an estimate of the noise
 TOLERABLE = 0.01  # a typical error so small that even a tenfold one would do
@@ -76,7 +76,8 @@ def _scalar_kernel(case: Case) -> str | None:
 def _misintegrated(case: Case) -> str | None:
     level, u = case.answer.level, case.answer.u
     error = max(level.mismatch(u), level.operator.error * level.plain.gain * norm(u) * CAUTION)
-    allowed = (FAR if level.rows.noise else DOMINANT) * case.answer.noise
+    # An estimate of the noise includes that error, so it cannot be far below it.
+    allowed = (FAR if level.rows.noise else DISPUTED) * case.answer.noise
     if error <= allowed or _invisible(case, error):
         return None
     return (
@@ -88,33 +89,21 @@ def _misintegrated(case: Case) -> str | None:
 def _spikes(case: Case) -> str | None:
     """Whether spikes, where the mean is tallest, explain the data better than any space does."""
     posterior, level = case.posterior, case.posterior.level
-    basis, count = level.operator.basis, level.count
+    basis, f = level.operator.basis, level.R[:, -1]
     edges = basis.edges(level.size)
-    t = edges[1:] - np.diff(edges) / 2
     if not isinstance(level.operator, Matrix):
-        t = np.linspace(*basis.domain, 2 * level.size)
-    at = basis.at(t, level.size)
+        edges = np.linspace(*basis.domain, 2 * level.size + 1)
+    at = basis.at(t := edges[1:] - np.diff(edges) / 2, level.size)
     heights = np.abs(at @ posterior.mean)
     tallest = heights.argsort()[-math.ceil(NARROW * len(t)) :]
-    if (
-        case.method.sparse
-        or not level.rows.white
-        or norm(heights[tallest]) <= FITTED * norm(heights)
-    ):
+    if case.method.sparse or not level.rows.white or norm(heights[tallest]) <= MOST * norm(heights):
         return None
-    K, f, least = (
-        (at[tallest] @ level.R[:, : level.size].T).T,
-        level.R[:, -1],
-        noise.least_variance(level),
-    )
-    u = sparse.spikes(K, f, False, least, count)
-    variance = max(norm(K @ u - f) ** 2 / count, least)
-    s = np.linalg.svdvals(K * np.abs(u))
-    deviance = level.parts * (
-        count * math.log(math.e * variance) + np.log1p(s * s / variance).sum()
-    )
-    deviance += np.count_nonzero(u) * (level.parts + 2 * math.log(len(t)))  # for the places
-    if deviance > posterior.deviance - SIGNIFICANT:
+    K, least = level.R[:, : level.size] @ at[tallest].T, noise.least_variance(level)
+    u = sparse.spikes(K, f, False, least, level.count)
+    variance, s = max(norm(K @ u - f) ** 2 / level.count, least), np.linalg.svdvals(K * np.abs(u))
+    deviance = level.count * (math.log(variance) + 1) + np.sum(np.log1p(s * s / variance))
+    places = np.count_nonzero(u) * (1 + 2 * math.log(len(t)))  # the prior odds against them
+    if level.parts * deviance + places > posterior.deviance - SIGNIFICANT:
         return None
     return (
         f"The solution seems to be a few spikes, the tallest near t = {t[tallest[-1]]:.4g}."
@@ -126,7 +115,7 @@ def _outlier(case: Case) -> str | None:
     """Solve again without the sample that the others predict worst, and see what changes."""
     posterior, level = case.posterior, case.posterior.level
     rows, limit = level.rows, chdtri(1, CHANCE / len(level.rows.points))
-    if not rows.white or _invisible(case, norm(posterior.residuals)):
+    if not rows.white or _invisible(case, norm(posterior.by_sample[0])):
         return None
     residuals, leverages = posterior.by_sample
     left, free = np.abs(residuals), np.maximum(1 - leverages, ROUNDING)
@@ -140,7 +129,7 @@ def _outlier(case: Case) -> str | None:
         freed = Level.of(level.operator, replace(rows, terms=rows.terms + terms))
     except ValueError:  # an extra term fits it already
         return None
-    others = infer(freed, case.method)
+    others = infer(freed, case.method, posterior)
     # For a single model this is the squared miss of the prediction, in its own deviations.
     gain = posterior.deviance - others.deviance - parts * math.log(others.deviation**2 / free[i])
     moves = norm(posterior.mean - others.mean) > max(others.error, MATERIAL * norm(others.mean))
@@ -170,7 +159,7 @@ def _misfit(case: Case) -> str | None:
     rejected = rows.noise is not None and found > UNDERSTATED * rows.noise
     if rejected and case.plan.noise == rows.noise:  # it was believed: is the rival noise white?
         unstated = replace(case.posterior.level, rows=replace(rows, noise=None))
-        rejected = not infer(unstated, case.method).patterned
+        rejected = not infer(unstated, case.method, case.posterior).patterned
     if case.answer.fits and not rejected:
         return None
     causes = [f"the model is wrong: {FLAWS}", f"{_name(case)} is too low"]
@@ -197,7 +186,7 @@ def _correlated(case: Case) -> str | None:
 
 
 def _unequal_noise(case: Case) -> str | None:
-    rows, residuals = case.posterior.level.rows, case.posterior.residuals
+    rows, residuals = case.posterior.level.rows, case.posterior.by_sample[0]
     if rows.noise is not None or not _shows_noise(case) or not noise.unequal(rows, residuals):
         return None
     return "The noise varies with s; give each sample a sigma, or pass counts=True for counts."
@@ -254,7 +243,8 @@ def _biased(case: Case) -> str | None:
     posterior, u = case.posterior, case.answer.u
     if case.method.nonnegative or not u.any():
         return None
-    if posterior.mixture.error(u) < max(ANOTHER * norm(u), FAR * posterior.error):
+    bias = norm(u - posterior.level.operator.basis.embed(posterior.mean, len(u)))
+    if math.hypot(bias, posterior.error) < max(ANOTHER * norm(u), FAR * posterior.error):
         return None
     return (
         "The band is as large as the answer, though a smooth solution is well determined. The"
@@ -303,7 +293,7 @@ def _precise(case: Case) -> bool:
 
 def _shows_noise(case: Case) -> bool:
     """Whether enough of the noise is left to judge it by."""
-    posterior, size = case.posterior, norm(case.posterior.residuals)
+    posterior, size = case.posterior, norm(case.posterior.by_sample[0])
     telling = posterior.level.rows.white and size >= noise.TELLING * posterior.noise
     return telling and not _invisible(case, size)
 

@@ -16,10 +16,10 @@ from .data import ALL, SAME, Rows, squeezed
 from .quadrature import coefficients
 
 ONE_PANEL = 3  # the last level with a single panel; each later one halves the panels
-MAX_LEVEL = 9
-MAX_WORK = 1.5e11  # rows × columns² of a factorisation
-MOST_ENTRIES = 50_000_000  # of a matrix
-BLOCK_ROWS = 2048
+MAX_LEVEL = 9  # 1536 unknowns take a minute, and each level eight times as long as the last
+MAX_WORK = 1.5e11  # rows × columns² of a factorisation that takes seconds
+MOST_ENTRIES = 50_000_000  # of a matrix, which is copied a few times at 400 MB each
+BLOCK_ROWS = 2048  # enough for fast products, and few enough to take little memory
 KEPT_ENTRIES = 2**22  # a larger matrix is computed again when needed, not stored
 CHECK_PIECES = 32  # the second opinion on the integrals has at least so many, of 32 nodes each
 

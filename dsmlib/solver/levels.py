@@ -21,9 +21,9 @@ from .data import LARGEST, Rows
 from .kernel import ONE_PANEL, Integrals, Operator, interleave, unknowns
 from .spaces import L2, Space, roots
 
-ROUNDING = 1e-14  # of E, relative to ‖K‖
+ROUNDING = 1e-14  # of ‖K‖: an E under this is the error of double precision
 NEGLIGIBLE = 0.3  # an error under this share of the noise adds under 5 % to it
-DEPENDENT = 1e-10  # the share of its size that a term must have outside the span of others
+DEPENDENT = 1e-10  # a term with less outside the span of the others has rounding for its factor
 AMPLE = 3  # unknowns for each sample; more could only move the answer within its band
 STEEP = 0.3  # the estimate of E is trusted if its four highest degrees hold under this share
 
@@ -191,7 +191,7 @@ class Level:
         s, V, c, *_ = self.plain.spectrum
         L = roots(spaces, self.operator.basis, self.size)
         W, s, Uh = np.linalg.svd(L.mT @ (V * s), full_matrices=False)  # of (KL)*
-        return Systems(self, spaces, L, Uh, s, W, Uh @ c)
+        return Systems(self, spaces, L, Uh, s, W, L @ W, Uh @ c)
 
     def residual(self, u: Array) -> float:
         """‖Ku − f‖."""
@@ -220,12 +220,13 @@ class Systems(NamedTuple):
     Uh: Array
     s: Array
     W: Array
+    V: Array  # LW
     c: Array  # U* f
 
     def system(self, i: int) -> System:
         plain, s, c = self.level.plain, self.s[i], self.c[i]
         E = np.concatenate([self.Uh[i] @ plain.E[: len(s)], plain.E[len(s) :]])
-        spectrum = Spectrum(s, self.L[i] @ self.W[i], c, plain.spectrum.outside, s * c)
+        spectrum = Spectrum(s, self.V[i], c, plain.spectrum.outside, s * c)
         space = self.spaces[i]
         return System(self.level, space, spectrum, E * space.beyond(self.level.size))
 

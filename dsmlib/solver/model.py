@@ -1,13 +1,11 @@
 """How probable each space and each a is. From that follow the noise, the stop and the bands.
 
 A model says that u = Lw, and that w and the noise are white, with variances in the ratio 1 to a.
-The data's coefficient along a singular vector of KL then has the variance σ²(1 + s²/a), and
-Tikhonov's solution for a is the model's posterior mean. Its deviance is −2 log of its marginal
-likelihood. Arrays have the indices [space, a, singular vector].
+The data's coefficient cᵢ along a singular vector of KL then has the variance σ²(1 + sᵢ²/a), and
+Tikhonov's solution for a is the model's posterior mean.
 """
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,173 +14,121 @@ from scipy.special import chdtri, softmax
 from .._inputs import Array
 from .._spectrum import norm
 from . import sparse
-from .bases import Basis
 from .kernel import interleave
-from .levels import Level, System
+from .levels import Level
 from .method import Method
 from .noise import CHANCE, SIGNIFICANT, UNDERSTATED, least_variance, patterned
-from .spaces import ENVELOPES, FLAT, ROUGH, Space, roots, stationary
+from .spaces import ENVELOPES, FLAT, ODDS, ROUGH, Envelope, Space, stationary
 
 GRID = np.geomspace(16, 1e-26, 46)  # a/‖KL‖² in steps of about 4, down to rounding
-ENVELOPE_ODDS = (
-    0.2  # against none, a priori: an envelope denies what K cannot see, so must be earned
-)
-UNLIKELY = 1e-3  # a space with less than this share of the best one's probability is dropped
-FEW_UNKNOWNS = 150  # past its square, fewer envelopes are weighed in full, since each costs more
+UNLIKELY = 1e-3  # of the best space's weight; rarer ones are dropped, or the vaguest sets the band
+FEW_UNKNOWNS = 150  # from so many, one envelope is all that the time allows; from half, four
 LEAST_FREEDOM = 0.05  # models that leave the noise fewer rows only repeat the one before
-FITTED = 0.9  # the share of the data that sets the scale of u: noise and flaws are seldom more
-BLOWN_UP = 10.0  # a typical error of so many times that scale comes from fitting a flaw
-MATERIAL = 0.05  # of the answer: a smaller error or change is no cause for alarm
+MOST = 0.9  # of a norm: noise and flaws are seldom more than the rest
+BLOWN_UP = 10.0  # a typical error of so many times `Posterior.scale` comes from fitting a flaw
+MATERIAL = 0.05  # of the answer or the data: less is no cause for alarm
 
 
-class Models:
-    """Every space at every a of the grid, at one level."""
+class Posterior:
+    """A mixture of Gaussians: every space at every a of the grid, at one level.
 
-    def __init__(self, level: Level, spaces: list[Space]) -> None:
-        self.level, self.systems = level, level.in_spaces(spaces)
-        _, _, L, _, s, W, c = self.systems
-        self.a, V = GRID * s[:, :1] ** 2, L @ W
-        a, s, c = self.a[..., None], s[:, None], c[:, None]
-        self.share = a / (a + s * s)  # of the noise in the variance of cᵢ: 1 − the filter factor
-        self.freedom = level.count - np.sum(1 - self.share, axis=2)  # rows left to the noise
-        self.means = (self.share * s * c / a) @ V.mT
+    Arrays have the indices [space, a, i]. The answer's space is to be of `order`, if that is given.
+    """
+
+    def __init__(self, level: Level, spaces: list[Space], order: int | None = None) -> None:
+        self.level, self.spaces, self._systems = level, spaces, level.in_spaces(spaces)
+        _, _, L, _, s, _, V, c = self._systems
+        self._a = GRID * s[:, :1] ** 2
+        a, s, c = self._a[..., None], s[:, None], c[:, None]
+        self._share = a / (a + s * s)  # of the noise in the variance of cᵢ: 1 − the filter factor
+        self._means = (self._share * s * c / a) @ V.mT
         # The prior variance of w is σ²/a. The data leave `share` of it along Wᵢ, and all else.
-        lengths = np.sum(np.abs(V) ** 2, axis=1)[:, None]
-        hidden = np.sum(L**2, axis=(1, 2))[:, None] - lengths.sum(axis=2)
-        self.trace = (np.vecdot(self.share, lengths) + np.maximum(hidden, 0)) / self.a  # over σ²
-        outside = level.plain.spectrum.outside
-        self._squares = np.vecdot(self.share, np.abs(c) ** 2) + outside**2
-        self._misfit = np.vecdot(self.share**2, np.abs(c) ** 2) + outside**2  # ‖K mean − f‖²
-        self._volume = -np.log(self.share).sum(axis=2)
-        self._weigh()
+        seen = np.sum(np.abs(V) ** 2, axis=1)[:, None]
+        unseen = np.maximum(np.sum(L**2, axis=(1, 2))[:, None] - seen.sum(axis=2), 0)
+        self._trace = (
+            np.vecdot(self._share, seen) + unseen
+        ) / self._a  # of the covariance, for σ=1
+        freedom = level.count - np.sum(1 - self._share, axis=2)
 
-    def _weigh(self) -> None:
-        """Set the noise and the deviances. A stated noise stands if any model can fit the data."""
-        level, stated, least = self.level, self.level.rows.noise, least_variance(self.level)
-        self.variance = np.maximum(self._squares / level.count, least)
-        self.deviance = np.where(
-            self.freedom > LEAST_FREEDOM, self._deviance(self.variance), np.inf
-        )
-        estimate = math.sqrt(level.spread * np.vdot(softmax(-self.deviance / 2), self.variance))
-        self.noise = self.suggested = estimate
+        # The noise's norm is as stated if that can be; `suggested` is more if the data reject it.
+        self._variance, self.deviances, self.noise, self.suggested = self._weigh(freedom)
+        weights = softmax(-self.deviances / 2)
+        weights[weights.sum(axis=1) < UNLIKELY * weights.sum(axis=1).max()] = 0
+        self._weights = weights / weights.sum()
+        self.deviance = float(self.deviances.min())
+        self.mean = np.tensordot(self._weights, self._means)
+        self.deviation = math.sqrt(np.vdot(self._weights, self._variance))  # of the noise in a row
+        self.freedom = float(np.vdot(self._weights, freedom))  # the rows left to the noise
+
+        eligible = [[not order or (x.order, x.envelope) == (order, FLAT)] for x in spaces]
+        chosen = softmax(np.where(eligible, -self.deviances / 2, -np.inf))
+        best = int(chosen.sum(axis=1).argmax())
+        self.system, self.a = self._systems.system(best), self._a[best, chosen[best].argmax()]
+
+    def _weigh(self, freedom: Array) -> tuple[Array, Array, float, float]:
+        """Each model's σ² and deviance: −2 log of its marginal likelihood and its prior odds."""
+        level, stated, count = self.level, self.level.rows.noise, self.level.count
+        power, outside = np.abs(self._systems.c[:, None]) ** 2, level.plain.spectrum.outside**2
+        squares, volume = np.vecdot(self._share, power) + outside, -np.log(self._share).sum(axis=2)
+        odds = [[ODDS.get(x.envelope, 1.0)] for x in self.spaces]
+
+        def deviances(variance: Array) -> Array:
+            likelihood = level.parts * (count * np.log(variance) + squares / variance + volume)
+            # The odds also fall as 1/‖u‖, or an envelope could hide a huge u where K is blind.
+            size = np.vecdot(self._means, self._means).real + variance * self._trace
+            size /= (level.signal / level.plain.gain or 1.0) ** 2
+            return np.asarray(likelihood - 2 * np.log(odds) + np.log1p(size))
+
+        least = least_variance(level)
+        estimated = np.maximum(squares / count, least)
+        free = np.where(freedom > LEAST_FREEDOM, deviances(estimated), np.inf)
+        estimate = math.sqrt(level.spread * np.vdot(softmax(-free / 2), estimated))
         if stated is None:
-            return
+            return estimated, free, estimate, estimate
         # Noise that is only bounded may all lie along any one vector.
         nominal = max(stated**2 / (level.spread if level.rows.white else 1), least)
-        # A model must not gain by fitting the excess of a noise that is slightly understated.
-        variance = self.variance.clip(nominal, UNDERSTATED**2 * nominal)
-        deviance = self._deviance(variance)
-        louder = self.variance.flat[self.deviance.argmin()] > variance.max()
-        if not louder or deviance.min() < self.deviance.min() + SIGNIFICANT:
-            self.suggested = stated
-        chi2 = self._misfit.flat[deviance.argmin()] / nominal
-        if not louder or chi2 < max(UNDERSTATED**2 * level.count, chdtri(level.count, CHANCE)):
-            self.noise, self.variance, self.deviance = stated, variance, deviance
-        else:
-            self.suggested = estimate
-
-    def _deviance(self, variance: Array) -> Array:
-        """−2 log of the marginal likelihood times the prior odds."""
-        level = self.level
-        likelihood = level.count * np.log(variance) + self._squares / variance + self._volume
-        odds = [[1 if x.envelope == FLAT else ENVELOPE_ODDS] for x in self.systems.spaces]
-        # Of two models that fit, prefer the one with the smaller u: the odds fall as 1/‖u‖.
-        # Otherwise an envelope could hide a huge u where K is blind, at no cost.
-        squared = np.vecdot(self.means, self.means).real + variance * self.trace
-        size = np.log1p(squared / (level.signal / level.plain.gain or 1.0) ** 2)
-        return np.asarray(level.parts * likelihood - 2 * np.log(odds) + size)
-
-
-@dataclass(frozen=True)
-class Mixture:
-    """The posterior of u: a Gaussian for each likely model. It holds arrays only, to be pickled."""
-
-    basis: Basis
-    spaces: list[Space]
-    a: Array
-    weights: Array
-    means: Array
-    W: Array  # for each space, the directions of w that the data see
-    seen: Array  # the variances along them, summed over a with the weights
-    unseen: Array  # and along any other direction
-    variance: float  # the integral of the variance of u(t), averaged over the models
-
-    @classmethod
-    def of(cls, models: Models, weights: Array) -> "Mixture":
-        likely = np.flatnonzero(weights.sum(axis=1) >= UNLIKELY * weights.sum(axis=1).max())
-        weights = weights[likely] / weights[likely].sum()
-        a, noise = models.a[likely], weights * models.variance[likely]
-        return cls(
-            models.level.operator.basis,
-            [models.systems.spaces[i] for i in likely],
-            a,
-            weights,
-            models.means[likely],
-            models.systems.W[likely],
-            seen=np.sum((noise / a)[..., None] * models.share[likely], axis=1),
-            unseen=np.sum(noise / a, axis=1),
-            variance=float(np.vdot(noise, models.trace[likely])),
-        )
-
-    def error(self, u: Array) -> float:
-        """The root of the expected squared L² distance from u to the truth."""
-        return math.sqrt(norm(self._offsets(u)) ** 2 + self.variance)
-
-    def errors(self, u: Array) -> Array:
-        """S, where SS* is the expected outer product of the truth minus u."""
-        columns = [offsets := self._offsets(u)]
-        Ls = roots(self.spaces, self.basis, self.W.shape[1])
-        for L, W, seen, unseen in zip(Ls, self.W, np.sqrt(self.seen), np.sqrt(self.unseen)):
-            S = unseen * L + (L @ W * (seen - unseen)) @ W.conj().T
-            columns.append(self.basis.embed(S, len(offsets)))
-        return np.asarray(np.linalg.qr(np.hstack(columns).T, mode="r")).T
-
-    def _offsets(self, u: Array) -> Array:
-        """The models' means minus u, in columns, times the roots of their weights."""
-        likely, size = self.weights > UNLIKELY**2, max(len(u), self.means.shape[2])
-        offsets = self.basis.embed(self.means[likely].T, size) - self.basis.embed(u, size)[:, None]
-        return np.asarray(offsets * np.sqrt(self.weights[likely]))
-
-
-@dataclass(frozen=True)
-class Posterior:
-    """What the models, weighed by their marginal likelihood, say at one level."""
-
-    system: System  # in the most probable space of those that the answer may take
-    a: float  # the most probable there
-    mixture: Mixture
-    mean: Array  # of u
-    deviation: float  # of the noise in one row
-    freedom: float  # the rows that the fit leaves to the noise
-    deviance: float  # of the most probable model
-    noise: float  # this and the next are those of `Models`
-    suggested: float
-
-    @property
-    def level(self) -> Level:
-        return self.system.level
+        # No model may gain by fitting the excess of a noise that is slightly understated.
+        variance = estimated.clip(nominal, UNDERSTATED**2 * nominal)
+        fixed, louder = deviances(variance), estimated.flat[free.argmin()] > variance.max()
+        chi2 = (np.vecdot(self._share**2, power) + outside).flat[fixed.argmin()] / nominal
+        if louder and chi2 > max(UNDERSTATED**2 * count, chdtri(count, CHANCE)):
+            return estimated, free, estimate, estimate
+        rejected = louder and fixed.min() > free.min() + SIGNIFICANT
+        return variance, fixed, stated, estimate if rejected else stated
 
     @cached_property
     def error(self) -> float:
-        """The typical distance from the mean to the truth."""
-        return self.mixture.error(self.mean)
+        """The root of the expected squared L² distance from the mean to the truth."""
+        apart = np.sum(np.abs(self._means - self.mean) ** 2, axis=2)
+        return math.sqrt(np.vdot(self._weights, self._variance * self._trace + apart))
+
+    def errors(self, u: Array) -> Array:
+        """S, where SS* is the expected outer product of the truth minus u."""
+        embed, (_, _, L, _, _, W, V, _) = self.level.operator.basis.embed, self._systems
+        amplitudes, columns = self._weights * self._variance / self._a, []
+        for i in np.flatnonzero(self._weights.any(axis=1)):
+            seen, unseen = np.sqrt(amplitudes[i] @ self._share[i]), np.sqrt(amplitudes[i].sum())
+            columns.append(embed(unseen * L[i] + (V[i] * (seen - unseen)) @ W[i].conj().T, len(u)))
+            columns.append((embed(self._means[i].T, len(u)) - u[:, None]) * self._weights[i] ** 0.5)
+        return np.asarray(np.linalg.qr(np.hstack(columns).T, mode="r")).T
+
+    def models(self, count: int) -> list[tuple[Space, float]]:
+        """So many pairs of a space and an a, in proportion to their weights."""
+        chosen = np.cumsum(self._weights).searchsorted((np.arange(count) + 0.5) / count)
+        return [(self.spaces[i // len(GRID)], self._a.flat[i]) for i in chosen]
 
     @cached_property
     def scale(self) -> float:
         """The least norm of a function that fits most of the data."""
         s, _, c, *_ = self.level.plain.spectrum
         share = GRID[:, None] / (GRID[:, None] + (s / s[0]) ** 2)
-        first = (np.linalg.norm(share * c, axis=1) <= (1 - FITTED) * norm(c)).argmax()
+        first = (np.linalg.norm(share * c, axis=1) <= (1 - MOST) * norm(c)).argmax()
         return norm((1 - share[first]) * c / s)
 
-    @cached_property
+    @property
     def unstable(self) -> bool:
         """Whether Picard's condition fails: the rest of the data calls for a huge, vague u."""
         return self.error > max(BLOWN_UP * self.scale, MATERIAL * norm(self.mean)) > 0
-
-    @cached_property
-    def patterned(self) -> bool:
-        return patterned(self.level.rows, self.residuals, self.freedom)
 
     @cached_property
     def by_sample(self) -> tuple[Array, Array]:
@@ -199,40 +145,27 @@ class Posterior:
             leverages.append(np.vecdot(H, H).real / (2 if level.count > len(rows.points) else 1))
         return interleave(residuals), interleave(leverages)
 
-    @property
-    def residuals(self) -> Array:
-        return self.by_sample[0]
+    @cached_property
+    def patterned(self) -> bool:
+        return patterned(self.level.rows, self.by_sample[0], self.freedom)
 
 
-def infer(level: Level, method: Method) -> Posterior:
-    """Weigh the models. A stated smoothness limits the answer's space, but not the posterior."""
-    order = method.smoothness
-    spaces = [sparse.space(level, method.nonnegative)] if method.sparse else _spaces(level, order)
-    models = Models(level, spaces)
-    weights = softmax(-models.deviance / 2)
-    mixture = Mixture.of(models, weights)
-    eligible = [[not order or (x.order, x.envelope) == (order, FLAT)] for x in spaces]
-    chosen = softmax(np.where(eligible, -models.deviance / 2, -np.inf))
-    best = int(chosen.sum(axis=1).argmax())
-    return Posterior(
-        system=models.systems.system(best),
-        a=float(models.a[best, chosen[best].argmax()]),
-        mixture=mixture,
-        mean=np.tensordot(mixture.weights, mixture.means),
-        deviation=math.sqrt(np.vdot(weights, models.variance)),
-        freedom=float(np.vdot(weights, models.freedom)),
-        deviance=float(models.deviance.min()),
-        noise=models.noise,
-        suggested=models.suggested,
-    )
+def infer(level: Level, method: Method, earlier: Posterior | None = None) -> Posterior:
+    """The posterior over the spaces that `method` asks for. `earlier` is that of a like problem."""
+    if method.sparse:
+        return Posterior(level, [sparse.space(level, method.nonnegative)])
+    plain = stationary(level.operator.basis, level.size, order := method.smoothness)
+    spaces = [x._replace(envelope=e) for e in _envelopes(level, earlier) for x in plain]
+    spaces += [x for x in plain if order and x.order == order and x not in spaces]
+    return Posterior(level, spaces, order)
 
 
-def _spaces(level: Level, order: int | None) -> list[Space]:
-    """Each stationary space under each envelope, or under those that suit a rough u best."""
-    envelopes, affordable = list(ENVELOPES), max(FEW_UNKNOWNS**2 // level.size**2, 1)
-    if affordable < len(envelopes):
-        trials = Models(level, [ROUGH._replace(envelope=e) for e in envelopes])
-        envelopes = [envelopes[i] for i in trials.deviance.min(axis=1).argsort()[:affordable]]
-    plain = stationary(level.operator.basis, level.size, order)
-    spaces = [x._replace(envelope=e) for e in envelopes for x in plain]
-    return list(dict.fromkeys(spaces + [x for x in plain if x.order == order]))
+def _envelopes(level: Level, earlier: Posterior | None) -> list[Envelope]:
+    """All envelopes or, if that is too costly, those that suit a rough u best."""
+    affordable = max(FEW_UNKNOWNS**2 // level.size**2, 1)
+    if affordable >= len(ENVELOPES):
+        return list(ENVELOPES)
+    if earlier is not None and earlier.level.size > FEW_UNKNOWNS:
+        return [earlier.spaces[0].envelope]
+    trial = Posterior(level, [ROUGH._replace(envelope=e) for e in ENVELOPES])
+    return [trial.spaces[i].envelope for i in trial.deviances.min(axis=1).argsort()[:affordable]]

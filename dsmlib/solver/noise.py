@@ -8,21 +8,20 @@ from scipy.special import chdtri, ndtri
 from .._inputs import Array
 from .._spectrum import norm
 from .data import LARGEST, Rows
-from .levels import Level
+from .levels import NEGLIGIBLE, Level
 
 CHANCE = 1e-4  # how often each test may take sound noise for a fault
 SIGNIFICANT = chdtri(1, CHANCE)  # a fall of the deviance that chance does not explain
 UNDERSTATED = 1.1  # a stated noise level that is off by less does no harm
-EXACT = 1e-8  # the least noise that is estimated, relative to the data
-INVISIBLE = 10 * EXACT  # a misfit under this share of the data may be our own rounding
-ROUNDED = 1e-13  # and the least that is believed if stated
+ROUNDED = 1e-13  # of the data: a stated noise under this is lost in double precision
+EXACT = 1e-8  # and the least that is estimated, since formulas and kernels are seldom better
+INVISIBLE = 10 * EXACT  # a misfit under this share of the data may come from that floor
 HARMLESS = 0.3  # an autocorrelation that hardly changes the answer, however many samples show it
-LINE = 0.075  # and likewise a share of the power in one frequency
 TELLING = 0.5  # a fit must leave this share of the noise for these tests to judge it
 FAR = 3.0  # sizes that differ by less may be one size, estimated twice
 FEWEST_PER_QUARTER = 20  # fewer samples reach that ratio by chance
-MOST_DIGITS, FEWEST_STEPS = 7, 5  # what counts as rounded: digits, and distinct values
-COARSE = 10  # a step of so many times a stated sigma cannot be a part of that noise
+MOST_DIGITS = 7  # rounding to more is under `INVISIBLE`
+FEWEST_STEPS = 5  # data with fewer distinct values are a staircase, not a rounded curve
 
 
 def patterned(rows: Rows, residuals: Array, freedom: float) -> bool:
@@ -31,7 +30,7 @@ def patterned(rows: Rows, residuals: Array, freedom: float) -> bool:
     alike = np.vdot(r[1:], r[:-1]).real / max(HARMLESS, -ndtri(CHANCE) / math.sqrt(count))
     # The fit takes the slow part of the noise, which leaves the rest to fewer frequencies.
     chance = math.log(count / CHANCE) / min(freedom, count)
-    line = np.abs(np.fft.fft(r)).max() ** 2 / count / max(LINE, chance)
+    line = np.abs(np.fft.fft(r)).max() ** 2 / count / max(NEGLIGIBLE**2, chance)
     return bool(max(alike, line) > power) and not only_rounding(rows, residuals)
 
 
@@ -45,7 +44,7 @@ def unequal(rows: Rows, residuals: Array) -> bool:
 
 
 def only_rounding(rows: Rows, residuals: Array) -> bool:
-    """Whether the residuals is typically within half a step of the data's last digit."""
+    """Whether the residuals are typically within half a step of the data's last digit."""
     return norm(residuals) < norm(rows.weights) * _step(rows) / 2
 
 
@@ -69,11 +68,7 @@ def _step(rows: Rows) -> float:
     """The step to which the values were rounded, if that can be a part of their noise."""
     if not rows.white or isinstance(rows.sigma, np.ndarray):
         return 0.0
-    values = rows.values.real
-    short = all(float(f"{x:.{MOST_DIGITS}g}") == x for x in values[:: len(values) // 3].tolist())
-    if not short and (values[1:] != values[:-1]).all():
-        return 0.0
-    values = np.unique(values)
+    values = np.unique(rows.values.real)
     if len(values) < FEWEST_STEPS:
         return 0.0
     # They may be multiples of their least gap, or have a fixed number of significant digits.
@@ -81,5 +76,6 @@ def _step(rows: Rows) -> float:
     units = 10 ** (np.floor(np.log10(np.abs(some))) - np.arange(MOST_DIGITS)[:, None])
     multiples = np.vstack([(some - some[0]) / max(gap, 1e-9 * np.ptp(values)), some / units])
     whole = np.abs(multiples - multiples.round()).max(axis=1) < 1e-4
-    step = float(np.max(np.append(gap, units.max(axis=1)) * whole))
-    return step if rows.sigma is None or rows.sigma > step / COARSE else 0.0
+    steps = np.append(gap, units.max(axis=1))
+    step = float(np.max(steps * whole * (steps < np.ptp(values))))
+    return step if rows.sigma is None or FAR * rows.sigma > step / math.sqrt(12) else 0.0

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, field
 from itertools import islice, tee
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -11,21 +10,21 @@ from scipy.special import chdtri, fdtri
 
 from .._inputs import Array
 from .._spectrum import norm
-from ..iteration import Stage, iterate
+from ..iteration import Stage
 from ..stopping import Run
 from .bases import Basis, Cells, Hats
 from .levels import NEGLIGIBLE, Level, System
 from .method import Method
-from .model import Mixture, Posterior
-from .noise import CHANCE, INVISIBLE, UNDERSTATED
+from .model import Posterior
+from .noise import CHANCE, FAR, INVISIBLE, UNDERSTATED
 from .spaces import Space
-from .sparse import DRAWS, least_squares
+from .sparse import least_squares
 from .steps import Answer, Plan, first, papers_rule, signed
 
-FEWEST_CELLS, MOST_CELLS, PER_PANEL = 128, 512, 16
-FINER = 4  # a misfit is blamed on the cells if so many times more cut it as many times
-EXCESS = 4.0  # the χ² over the least that is allowed for each fitted component
+FEWEST_CELLS, MOST_CELLS = 128, 512  # of the broken line: enough to draw, and seconds to solve
+PER_PANEL = 16  # its fewest cells on a panel, so that it follows about as much as the level
 SHARP = 0.1  # second differences over this share of a solution's norm call for more cells
+FINER = 4  # a misfit is blamed on the cells if so many times more cut it as many times
 NUGGET = 1e-10  # the least prior variance of any direction, so that the penalty is finite
 
 
@@ -89,77 +88,65 @@ def _sharp(u: Array) -> bool:
     return norm(np.diff(heights, 2)) > SHARP * norm(heights)
 
 
-class Reach(NamedTuple):
-    """How closely a non-negative function can fit the data."""
-
-    least: float  # the least residual
-    noise: float  # the norm of the noise to work with
-    limit: str  # what sets it
-    fits: bool = True
-
-    @classmethod
-    def of(cls, level: Level, noise: float, freedom: float) -> "Reach":
-        rows, least = level.rows, Cone.of(level, MOST_CELLS).least_residual()
-        slack = max(UNDERSTATED, math.sqrt(chdtri(level.count, CHANCE) / level.count))
-        if rows.noise is None:  # an estimate of the noise has an error of its own
-            slack = max(slack, math.sqrt(fdtri(level.count, max(freedom, 1), 1 - CHANCE)))
-        allowed = max(noise, INVISIBLE * level.signal) * (slack if rows.white else UNDERSTATED)
-        if least > allowed:
-            finer = Cone.of(level, FINER * MOST_CELLS).least_residual()
-            limit = "the cells allow: the data call for still narrower peaks"
-            return cls(least, least, limit, fits=finer <= max(allowed, least / FINER))
-        if noise < INVISIBLE * level.signal:
-            return cls(
-                least,
-                INVISIBLE * level.signal,
-                f"a non-negative solve goes: {INVISIBLE:g} of the data",
-            )
-        return cls(least, noise, "the noise allows")
-
-
 def constrained(plan: Plan, posterior: Posterior, method: Method) -> Answer:
     """Take the steps at the first level that follows their result to within the noise."""
-    level = signed(plan, posterior, method).level if method.stop else plan.system.level
+    level = signed(plan, method).level if method.stop else plan.system.level
     while True:
-        reach = Reach.of(level, plan.noise, posterior.freedom)
-        run = _run(level, reach, plan, posterior, method)
-        u = Cone.of(level, len(run.u) - 1).to_level @ run.u
-        unseen = norm(level.R[:, level.size : -1] @ u[level.size :])
-        if unseen <= NEGLIGIBLE * reach.noise or level.operator.finest:
-            return Answer(run, level, u, reach.noise, reach.fits)
+        answer = _at_level(level, plan, posterior, method)
+        unseen = norm(level.R[:, level.size : -1] @ answer.u[level.size :])
+        if unseen <= NEGLIGIBLE * answer.noise or level.operator.finest:
+            return answer
         level = level.at(level.m + 1)
 
 
-def _run(level: Level, reach: Reach, plan: Plan, posterior: Posterior, method: Method) -> Run:
-    grids = _Grids(plan.system.on(level), not method.stop)
-    G0, embed = 0 if method.stop else level.signal, grids.cone.basis.embed
-    steps = iterate(grids, q=plan.q, alpha0=plan.alpha0, G0=G0, embed=embed)
-    if method.stop:
-        return papers_rule(steps, plan, method.stop)
-    steps, taken = tee(islice(steps, len(plan.gains)))
-    residuals = (grids.cone.residual(step.u) for step in steps)
+def _at_level(level: Level, plan: Plan, posterior: Posterior, method: Method) -> Answer:
+    """Go as far as the signed run, and on until the fit is as close as the truth's would be."""
+    least, allowed = Cone.of(level, MOST_CELLS).least_residual(), _allowed(plan, posterior)
+    noise, limit, fits = plan.noise, "the noise allows", True
+    if least > allowed:
+        noise, limit = least, "the cells allow: the data call for still narrower peaks"
+        fits = Cone.of(level, FINER * MOST_CELLS).least_residual() <= max(allowed, least / FINER)
+    elif noise < INVISIBLE * level.signal:
+        noise, limit = (
+            INVISIBLE * level.signal,
+            f"a non-negative solve goes: {INVISIBLE:g} of the data",
+        )
+
+    earliest, target = 1, UNDERSTATED * max(noise, least)
     if level.rows.white:
-        # The truth's χ² exceeds the least by about the number of components that were fitted.
-        excess = math.sqrt(EXCESS * max(level.count - posterior.freedom, 1) / level.count)
-        earliest, excess = (plan.n, excess) if reach.noise == plan.noise else (1, 1.0)
-        least = max(reach.least, posterior.level.residual(posterior.mean))
-        target = math.hypot(least, excess * reach.noise)
+        earliest, share = 1, 1.0
+        if noise == plan.noise:  # the truth's χ² exceeds a fit's by about its degrees of freedom
+            earliest, share = plan.n, FAR * max(level.count - posterior.freedom, 1) / level.count
+        least = max(least, posterior.level.residual(posterior.mean))
+        target = math.hypot(least, math.sqrt(share) * noise)
+
+    grids = _Grids(plan.system.on(level), not method.stop)
+    steps = plan.steps(grids, grids.cone.basis.embed, method)
+    if method.stop:
+        run = papers_rule(steps, plan, method.stop)
     else:
-        earliest, target = 1, UNDERSTATED * max(reach.noise, reach.least)
-    n = first((n >= earliest and r <= target for n, r in enumerate(residuals, 1)), len(plan.gains))
-    message = f"Stopped at n = {n}, where the fit is as close as {reach.limit}."
-    return Run(tuple(islice(taken, n)), n, True, message)
+        steps, taken = tee(islice(steps, len(plan.gains)))
+        close = (step.n >= earliest and grids.cone.residual(step.u) <= target for step in steps)
+        n = first(close, len(plan.gains))
+        message = f"Stopped at n = {n}, where the fit is as close as {limit}."
+        run = Run(tuple(islice(taken, n)), n, True, message)
+    return Answer(run, level, Cone.of(level, len(run.u) - 1).to_level @ run.u, noise, fits)
 
 
-def errors(cone: Cone, mixture: Mixture, deviation: float, further: float, u: Array) -> Array:
+def _allowed(plan: Plan, posterior: Posterior) -> float:
+    """The greatest residual that the noise explains. An estimate has an error of its own."""
+    level, count, freedom = posterior.level, posterior.level.count, max(posterior.freedom, 1)
+    ratio = chdtri(count, CHANCE) / count if level.rows.noise else fdtri(count, freedom, 1 - CHANCE)
+    slack = max(UNDERSTATED, math.sqrt(ratio)) if level.rows.white else UNDERSTATED
+    return max(plan.noise, INVISIBLE * level.signal) * slack
+
+
+def errors(cone: Cone, models: list[tuple[Space, float]], deviation: float, u: Array) -> Array:
     """S, where SS* is the mean outer product of the solutions of simulated problems, minus u.
 
-    Each takes a likely model, its a lowered by the factor `further`, and adds noise to the data
-    and to the prior's mean. Without the constraint, that would sample the posterior exactly.
+    Each takes one of the models, and adds noise to the data and to the prior's mean. Without the
+    constraint, that would sample the posterior exactly.
     """
-    rng, shares = np.random.default_rng(0), np.cumsum(mixture.weights)
-    draws = []
-    for i in shares.searchsorted(shares[-1] * (np.arange(DRAWS) + 0.5) / DRAWS):
-        space, a = mixture.spaces[i // mixture.a.shape[1]], mixture.a.flat[i]
-        draws.append(cone.minimise(space, further * a, rng.normal(0, deviation, sum(cone.K.shape))))
-    return np.asarray((np.transpose(draws) - u[:, None]) / math.sqrt(DRAWS))
+    noise = np.random.default_rng(0).normal(0, deviation, (len(models), sum(cone.K.shape)))
+    found = [cone.minimise(space, a, e) for (space, a), e in zip(models, noise)]
+    return np.asarray((np.array(found) - u).T / math.sqrt(len(models)))

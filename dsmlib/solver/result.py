@@ -3,6 +3,8 @@
 import math
 from functools import partial
 
+import numpy as np
+
 from ..solution import Solution, Uncertainty
 from . import nonnegative, sparse
 from .bases import Basis
@@ -13,17 +15,21 @@ def solution(case: Case) -> Solution:
     method, posterior, plan, (run, level, u, noise, _) = case
     rows, space, deviation, spread = level.rows, plan.system.space, posterior.deviation, None
     basis: Basis = level.operator.basis
-    coupling, errors = level.terms[:, : len(u)], partial(posterior.mixture.errors, u)
+    coupling = level.terms[:, : len(u)]
     if method.nonnegative:
         cone = nonnegative.Cone.of(level, len(run.u) - 1)
         basis, coupling = cone.basis, coupling @ cone.to_level
         deviation = max(deviation, noise / math.sqrt(level.count))
-        further = min(run.a / plan.a, (deviation / posterior.deviation) ** 2)
-        errors = partial(nonnegative.errors, cone, posterior.mixture, deviation, further, run.u)
     elif rows.white:
         spread = plan.system.spectrum.V * (plan.gains[run.n - 1] * noise / math.sqrt(level.spread))
-    if method.sparse:
+    if method.sparse:  # simulated errors are costly, so they wait until they are asked for
         errors = partial(sparse.errors, level.R, method.nonnegative, deviation, u)
+    elif method.nonnegative:  # the models' a is lowered as far as the run went past the signed one
+        further = min(run.a / plan.a, (deviation / posterior.deviation) ** 2)
+        models = [(x, further * a) for x, a in posterior.models(sparse.DRAWS)]
+        errors = partial(nonnegative.errors, cone, models, deviation, run.u)
+    else:
+        errors = partial(np.asarray, posterior.errors(u))
 
     (converged, message), sigma = verdict(case), rows.sigma
     if rows.noise is None:

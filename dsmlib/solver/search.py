@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from .._spectrum import norm
-from .bases import Legendre
 from .data import Rows
 from .kernel import CHECK_PIECES, Integrals, Operator
 from .levels import NEGLIGIBLE, Level
@@ -15,12 +14,11 @@ from .noise import EXACT, ROUNDED, SIGNIFICANT, TELLING, UNDERSTATED
 
 FIRST_TOLERANCE = 3e-4  # of the integrals; stricter ones follow only if the noise is lower
 TIGHTER = 30  # a repeat of the quadrature aims this far under the noise, which may fall again
-DISPUTED = 0.5  # of the noise: a change of Ku on other nodes that calls for a repeat
-MOST_PIECES = 128
+DISPUTED = 0.5  # of the noise: a greater change of Ku on other nodes would show in the fit
 HIDDEN = 1000  # a solution up to this many times ‖f‖ / ‖K‖ may hide in what a level leaves out
-MUCH = 0.25  # of the data taken for noise, and of K left out
-COSTLY = 384  # unknowns; from here on, a level that changed nothing is the last
-COUNT_ROUNDS = 4
+MUCH = 0.25  # to take so much of the data for noise, and leave out as much of K, is suspect
+COSTLY = 384  # unknowns; from here on a level takes seconds, so it needs a better reason
+COUNT_ROUNDS = 2  # of weights from the fit; more change the answer by far less than its band
 
 
 def first_tolerance(rows: Rows) -> float:
@@ -43,31 +41,29 @@ def search(operators: Iterator[Operator], rows: Rows, method: Method) -> Posteri
         posterior = rival
     for _ in range(COUNT_ROUNDS if rows.counts else 0):
         rows = rows.expecting(posterior.level.fitted(posterior.mean).real)
-        posterior = _refine(Level.of(posterior.level.operator, rows), method)
+        posterior = _refine(Level.of(posterior.level.operator, rows), method, posterior)
     return posterior
 
 
-def _refine(level: Level, method: Method) -> Posterior:
-    coarser = None
+def _refine(level: Level, method: Method, posterior: Posterior | None = None) -> Posterior:
+    misfit = math.inf  # of the level before
     while True:
-        posterior, operator = infer(level, method), level.operator
+        posterior, operator = infer(level, method, posterior), level.operator
         if not isinstance(operator, Integrals):
             return posterior
         if (better := _integrated_better(operator, posterior)) is not None:
             level = Level.of(better, level.rows)
-        elif operator.finest or _suffices(posterior, coarser):
+        elif operator.finest or _suffices(posterior, misfit):
             return posterior
         else:
-            level, coarser = level.at(level.m + 1), posterior
+            level, misfit = level.at(level.m + 1), level.residual(posterior.mean)
 
 
-def _suffices(posterior: Posterior, coarser: Posterior | None) -> bool:
+def _suffices(posterior: Posterior, coarser_misfit: float) -> bool:
     level = posterior.level
-    if level.size >= COSTLY and coarser is not None and posterior.noise < MUCH * level.signal:
-        change = norm(posterior.mean - Legendre.embed(coarser.mean, level.size))
-        gain = coarser.deviance - posterior.deviance if level.rows.white else math.inf
-        if change < posterior.error or gain < SIGNIFICANT:
-            return True
+    stalled = coarser_misfit < UNDERSTATED * level.residual(posterior.mean)
+    if stalled and level.size >= COSTLY and posterior.noise < MUCH * level.signal:
+        return True
     return level.ample or (posterior.system.resolves(posterior.a) and not _may_hide(posterior))
 
 
@@ -75,15 +71,13 @@ def _integrated_better(operator: Integrals, posterior: Posterior) -> Integrals |
     """The same kernel with a stricter quadrature, if the noise would not hide this one's error."""
     level = posterior.level
     signal = max(level.plain.gain * norm(posterior.mean), level.signal, posterior.noise)
-    needed, mismatch = (
-        level.rows.quietest * posterior.noise / signal,
-        level.mismatch(posterior.mean),
-    )
+    needed = level.rows.quietest * posterior.noise / signal
+    mismatch = level.mismatch(posterior.mean)
     if disputed := mismatch > DISPUTED * posterior.noise:  # the error estimate was too hopeful
         needed = min(needed, mismatch / signal / TIGHTER)
     if min(operator.error, operator.tolerance) > max(needed, ROUNDED):
         return replace(operator, tolerance=needed / TIGHTER)
-    if disputed and operator.pieces < MOST_PIECES:  # or the nodes miss something altogether
+    if disputed and operator.pieces <= CHECK_PIECES:  # or the nodes miss something altogether
         return replace(operator, pieces=max(CHECK_PIECES, 4 * operator.pieces))
     return None
 
@@ -92,14 +86,10 @@ def _may_hide(posterior: Posterior) -> bool:
     """Whether the data hold more than the level can fit, and a finer one might fit that."""
     level, plain = posterior.level, posterior.level.plain
     rows, outside = level.rows, plain.spectrum.outside
-    if HIDDEN * norm(plain.E) * level.signal / plain.gain <= posterior.noise:
+    missed = norm(plain.E) / plain.gain
+    if HIDDEN * missed * level.signal <= posterior.noise:
         return False
-    if (
-        rows.noise is None
-        and min(posterior.noise / level.signal, norm(plain.E) / plain.gain) > MUCH
-    ):
+    if rows.noise is None and min(posterior.noise / level.signal, missed) > MUCH:
         return True  # to a level that misses much of K, a signal can look like white noise
     stated = 0 if rows.noise is None else rows.noise * (TELLING if rows.white else UNDERSTATED)
-    if outside <= max(stated, EXACT * level.signal):
-        return False
-    return posterior.patterned
+    return outside > max(stated, EXACT * level.signal) and posterior.patterned

@@ -12,13 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
+from scipy.sparse import csr_array
 
 from .._inputs import Array
 from .bases import Basis, Cells
+from .method import HIGHEST_ORDER
 
+Envelope = str | tuple[float, ...]  # a formula, or a learned value for each cell
 FLAT = "1"
 FLOOR = 1e-3  # of a decay; without it, one that matches a deep tail wins whatever it does elsewhere
-ENVELOPES: dict[str, Callable[[Array], Array]] = {
+ENVELOPES: dict[Envelope, Callable[[Array], Array]] = {
     FLAT: np.ones_like,
     "z": lambda z: z,
     "1 - z": lambda z: 1 - z,
@@ -26,18 +29,22 @@ ENVELOPES: dict[str, Callable[[Array], Array]] = {
     "(4z(1 - z))^2": lambda z: (4 * z * (1 - z)) ** 2,
     "exp(-8z)": lambda z: np.exp(-8 * z) + FLOOR,
     "exp(-32z)": lambda z: np.exp(-32 * z) + FLOOR,
+    "exp(-128z)": lambda z: np.exp(-128 * z) + FLOOR,
     "z exp(-16z)": lambda z: 16 * z * np.exp(1 - 16 * z) + FLOOR,
     "exp(-8(1 - z))": lambda z: ENVELOPES["exp(-8z)"](1 - z),
     "exp(-32(1 - z))": lambda z: ENVELOPES["exp(-32z)"](1 - z),
+    "exp(-128(1 - z))": lambda z: ENVELOPES["exp(-128z)"](1 - z),
     "(1 - z) exp(-16(1 - z))": lambda z: ENVELOPES["z exp(-16z)"](1 - z),
 }
+# The prior odds of an envelope. Each denies what K cannot see, and the steepest nearly all of u.
+ODDS = dict.fromkeys(ENVELOPES, 0.2) | {FLAT: 1.0, "exp(-128z)": 1e-3, "exp(-128(1 - z))": 1e-3}
 LENGTHS = 4 * 0.3 ** np.arange(8)  # from a near polynomial down to one of the most unknowns
 
 
 class Space(NamedTuple):
     order: int  # k; Matérn's smoothness is k − 1/2
     length: float  # over which a typical function forgets its value
-    envelope: str | tuple[float, ...] = FLAT  # a formula, or a learned value for each cell
+    envelope: Envelope = FLAT
 
     @property
     def scale(self) -> float:
@@ -53,17 +60,17 @@ class Space(NamedTuple):
 
         The noise to the left of the domain counts too, by the k functions that it leaves behind.
         """
+        L = np.eye(size, size + HIGHEST_ORDER)  # so that all roots have one shape
         if self.order == 0:
-            return np.eye(size)
+            return L
         (one, J, white), states = basis.calculus(size), _states(self.order)
         smooth = np.linalg.solve(self.scale * np.eye(size) + J, J)
         memory = [one - smooth @ one]  # exp(−z/ℓ)
         while len(memory) < self.order:
             memory.insert(0, smooth @ memory[0])
-        inside = math.sqrt(self.scale) * np.linalg.matrix_power(smooth, self.order) * white
-        outside = np.transpose(memory) @ np.linalg.cholesky(states)
-        square = np.asarray(np.linalg.qr(np.hstack([inside, outside]).T, mode="r")).T  # same LL*
-        return np.asarray(square / math.sqrt(states[-1, -1]))
+        L[:, :size] = math.sqrt(self.scale) * np.linalg.matrix_power(smooth, self.order) * white
+        L[:, -self.order :] = np.transpose(memory) @ np.linalg.cholesky(states)
+        return L / math.sqrt(states[-1, -1])
 
     def beyond(self, size: int) -> float:
         """The gain of L at the first frequency that so many polynomials cannot follow."""
@@ -92,7 +99,7 @@ def roots(spaces: Sequence[Space], basis: Basis, size: int) -> Array:
     """L for each space. Spaces share their factors, so each factor is computed once."""
     E = {x.envelope: x for x in spaces}
     M = {(x.order, x.length): x for x in spaces}
-    envelopes = {key: x.times_envelope(basis, size) for key, x in E.items()}
+    envelopes = {key: csr_array(x.times_envelope(basis, size)) for key, x in E.items()}
     materns = {key: x.matern(basis, size) for key, x in M.items()}
     return np.array([envelopes[x.envelope] @ materns[x.order, x.length] for x in spaces])
 

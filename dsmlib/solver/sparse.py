@@ -78,11 +78,14 @@ def spikes(
 def errors(R: Array, nonnegative: bool, deviation: float, u: Array) -> Array:
     """S, where SS* is the mean outer product of the spikes found with more noise, minus u.
 
-    The variances are learned afresh each time, so a spike can move, vanish or appear.
+    The variances are learned afresh each time, so a spike can move, vanish or appear. They start
+    at random, or cells that the data cannot tell apart would always share a spike alike.
     """
-    noise = np.random.default_rng(0).normal(0, deviation, (DRAWS, len(R), 2))
-    noise = noise @ [1, 1j] / math.sqrt(2) if np.iscomplexobj(R) else noise[..., 0]
-    found = [spikes(R[:, :-1], R[:, -1] + e, nonnegative, deviation**2) for e in noise]
+    rng, K, f, found = np.random.default_rng(0), R[:, :-1], R[:, -1], []
+    parts = np.array([1, 1j]) / math.sqrt(2) if np.iscomplexobj(R) else np.ones(1)
+    for _ in range(DRAWS):
+        noise, start = rng.normal(0, deviation, (len(f), len(parts))), rng.lognormal(size=len(u))
+        found.append(start * spikes(K * start, f + noise @ parts, nonnegative, deviation**2))
     return np.asarray((np.array(found) - u).T / math.sqrt(DRAWS))
 
 

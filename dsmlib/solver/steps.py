@@ -1,7 +1,7 @@
 """The iteration (11) in the chosen space, and the step at which it ends."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, NamedTuple
@@ -17,11 +17,11 @@ from .levels import NEGLIGIBLE, Level, System
 from .method import Method
 from .model import GRID, Posterior
 from .noise import FAR, UNDERSTATED
+from .search import COSTLY
 from .spaces import L2
 
-MAX_STEPS = 5000
-STRICT_LEVEL = 7  # (50) and (51), which rough kernels cannot meet, raise the level only this far
-MOST_SCALE = 1.25  # of `unshrunk`; an answer that needs more is mostly noise
+STABLE = 1.5  # times `Posterior.scale`: room for the last tenth of the data, but not for a flaw
+MAX_STEPS = 5000  # enough for q = 0.99, and each step is stored
 
 
 @dataclass(frozen=True)
@@ -40,26 +40,33 @@ class Plan:
     def a(self) -> float:
         return self.alpha0 * self.q**self.n
 
+    def steps(
+        self, tikhonov: Callable[[float], Stage], embed: Any, method: Method
+    ) -> Iterator[Step]:
+        """The iteration (11). Outside the paper's rule, G₀ = ‖f‖ makes G bound the residual."""
+        G0 = 0 if method.stop else self.system.level.signal
+        return iterate(tikhonov, q=self.q, alpha0=self.alpha0, G0=G0, embed=embed)
+
     def with_delta(self, stop: Discrepancy) -> Discrepancy:
         """The paper's rule for the stated noise, or else for the estimated."""
         return replace(stop, delta=self.system.level.rows.noise or self.noise)
 
 
-def plan(posterior: Posterior, method: Method) -> Plan:
+def choose(posterior: Posterior, method: Method) -> Plan:
     """Choose the step. L² sees more of a rough kernel, so it may need a finer level."""
     # An unstable fit is given up for an early step, and in L² that is the least that fits so well.
     retreats = posterior.unstable and not (method.smoothness or method.nonnegative or method.sparse)
     system = posterior.level.plain if method.smoothness == 0 or retreats else posterior.system
-    chosen = _choose(system, posterior, method)
+    chosen = _in_system(system, posterior, method)
     while method.smoothness == 0 and not chosen.system.resolves(chosen.a):
         level = chosen.system.level
         if level.operator.finest or level.ample:
             break
-        chosen = _choose(level.at(level.m + 1).plain, posterior, method)
+        chosen = _in_system(level.at(level.m + 1).plain, posterior, method)
     return chosen
 
 
-def _choose(system: System, posterior: Posterior, method: Method) -> Plan:
+def _in_system(system: System, posterior: Posterior, method: Method) -> Plan:
     (s, V, c, outside, _), level, q = system.spectrum, system.level, method.q
     alpha0 = method.alpha0 or system.gain**2
     if not 1 / LARGEST < math.sqrt(alpha0) / system.gain < LARGEST:
@@ -82,13 +89,13 @@ def _choose(system: System, posterior: Posterior, method: Method) -> Plan:
         residuals = np.hypot(np.linalg.norm((1 - gains * s) * c, axis=1), outside)
         if residuals[-1] <= UNDERSTATED * noise or len(powers) < count:
             fit = first(residuals <= UNDERSTATED * noise, len(powers))
-            errors = np.sqrt(distances**2 + posterior.mixture.variance)
+            errors = np.hypot(distances, posterior.error)
             if fit > n and errors[fit - 1] > FAR * errors[n - 1]:
                 return Plan(system, q, alpha0, n, fit, noise, gains)
             return Plan(system, q, alpha0, fit, None, noise, gains)
         noise = float(residuals[-1])
     if posterior.unstable:
-        stable = int((np.linalg.norm(iterates[:n], axis=1) <= 1.5 * posterior.scale).sum()) or 1
+        stable = int((np.linalg.norm(iterates[:n], axis=1) <= STABLE * posterior.scale).sum()) or 1
         return Plan(system, q, alpha0, stable, n if n > stable else None, noise, gains)
     return Plan(system, q, alpha0, n, None, noise, gains)
 
@@ -108,17 +115,11 @@ class Answer(NamedTuple):
     fits: bool = True  # whether the constraint, if any, lets the data be fitted
 
 
-def signed(plan: Plan, posterior: Posterior, method: Method) -> Answer:
+def signed(plan: Plan, method: Method) -> Answer:
     """Take the steps. A function's levels rise as in the paper; samples have paid for the last."""
     rows, embed = plan.system.level.rows, plan.system.level.operator.basis.embed
     tikhonov = _Levels(plan.system, method, rising=bool(rows.function or method.stop))
-    steps = iterate(
-        tikhonov,
-        q=plan.q,
-        alpha0=plan.alpha0,
-        G0=0 if method.stop else plan.system.level.signal,
-        embed=embed,
-    )
+    steps = plan.steps(tikhonov, embed, method)
     if method.stop:
         run = papers_rule(steps, plan, method.stop)
     else:
@@ -133,7 +134,7 @@ def unshrunk(answer: Answer) -> Answer:
     """Scale the iterates of counted data to fit best, as any penalty would lose some events."""
     R, u, run = answer.level.R, answer.u, answer.run
     fit = R[:, : len(u)] @ u
-    scale = min(max(fit @ R[:, -1] / (fit @ fit or 1.0), 1.0), MOST_SCALE)
+    scale = max(fit @ R[:, -1] / (fit @ fit or 1.0), 1.0)
     history = tuple(step._replace(u=scale * step.u) for step in run.history)
     return answer._replace(run=replace(run, history=history), u=scale * u)
 
@@ -149,7 +150,8 @@ class _Levels:
 
     def __init__(self, final: System, method: Method, rising: bool) -> None:
         self._final, self._scaled = final, not method.stop
-        self._highest = max(final.level.m, STRICT_LEVEL) if method.stop else final.level.m
+        # Rough kernels never meet (50) and (51), so these raise the level only while that is cheap.
+        self._most = max(final.level.size, COSTLY) if method.stop else final.level.size
         self._move((0 if final.space == L2 else ONE_PANEL) if rising else final.level.m)
 
     def __call__(self, a: float) -> Stage:
@@ -159,7 +161,7 @@ class _Levels:
 
     def _too_coarse(self, a: float) -> bool:
         level = self.system.level
-        if level.m >= self._highest or (level.operator.finest and level.m == level.operator.m):
+        if level.size >= self._most or (level.operator.finest and level.m == level.operator.m):
             return False
         return any(c.status in ("violated", "unverified") for c in self._conditions(a))
 
