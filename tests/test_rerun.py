@@ -15,10 +15,12 @@ from .chapters import NOTEBOOKS, cells, each_notebook, prompts, tags
 
 pytestmark = pytest.mark.filterwarnings("always")  # as in a notebook, a warning stops nothing
 
-BLUR = """
-K = np.exp(-50 * np.subtract.outer(np.linspace(0, 1, {}), np.linspace(0, 1, {})) ** 2) / 3
-y = K.T @ np.sin(np.linspace(0, 4, len(K)))
-"""
+BLUR = "np.exp(-50 * np.subtract.outer(np.linspace(0, 1, {}), np.linspace(0, 1, {})) ** 2) / 3"
+MATRICES = {
+    "tall": BLUR.format(30, 20),
+    "wide": BLUR.format(20, 30),
+    "random": "np.random.default_rng(0).normal(size=(12, 7))",
+}
 
 
 @pytest.fixture(autouse=True)
@@ -91,9 +93,10 @@ def test_an_invited_edit_runs_or_names_the_hypothesis_that_it_breaks(path, promp
         run_edited(path, edit)
 
 
-@pytest.mark.parametrize("shape", [(30, 20), (20, 30)], ids=["tall", "wide"])
+@pytest.mark.parametrize("matrix", MATRICES)
 @pytest.mark.parametrize(
     "path", [path for path in NOTEBOOKS if "K" in parameters(path)], ids=lambda path: path.stem
 )
-def test_a_rectangular_matrix_works_in_place_of_the_papers(path, shape):
-    run_edited(path, BLUR.format(*shape))  # the chapter's own checks judge it
+def test_a_rectangular_matrix_works_in_place_of_the_papers(path, matrix):
+    edit = f"K = {MATRICES[matrix]}\ny = K.T @ np.sin(np.linspace(0, 4, len(K)))"
+    run_edited(path, edit)  # the chapter's own checks judge it
