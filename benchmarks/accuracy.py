@@ -1,6 +1,6 @@
 """How near each method comes to the best L² Tikhonov solution for the same data.
 
-Usage: python -m benchmarks.accuracy [--draws 2] [--no-peers]
+Usage: python -m benchmarks.accuracy [--draws 1] [--no-peers]
 """
 
 import argparse
@@ -130,7 +130,7 @@ def report(results):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=2, help="for each mixed case and noise level")
+    parser.add_argument("--draws", type=int, default=1, help="for each mixed case and noise level")
     parser.add_argument("--no-peers", action="store_true", help="only the default rule")
     args = parser.parse_args()
     methods = OURS if args.no_peers else OURS | OTHERS

@@ -1,6 +1,6 @@
 """One call from a kernel and data to a solution. Nothing else in the library needs this package.
 
-The data pass through its files in this order, and each stage hands a frozen value to the next.
+The data pass through its files in this order, and no stage changes what the last one made.
 
 ============================  ==================================================================
 data                          the arguments, as whitened rows
@@ -76,6 +76,7 @@ def solve(
         The standard deviation of independent noise in the samples: one number, or one for
         each. Or the covariance matrix of up to 4000 samples.
         For complex noise e it is the root of the mean of ``abs(e)**2``.
+        It is believed, with a warning if the data contradict it, unless no solution can fit them.
         With neither `delta` nor `sigma`, one `sigma` for all samples is estimated.
     data_domain
         The interval of s. The default is `domain` for a function, and the span of the

@@ -24,7 +24,7 @@ from .spaces import L2, Space, roots
 ROUNDING = 1e-14  # of ‖K‖: an E under this is the error of double precision
 NEGLIGIBLE = 0.3  # an error under this share of the noise adds under 5 % to it
 DEPENDENT = 1e-10  # a term with less outside the span of the others has rounding for its factor
-AMPLE = 3  # unknowns for each sample; more could only move the answer within its band
+UNKNOWNS_PER_ROW = 3  # more could only move the answer within its band
 STEEP = 0.3  # the estimate of E is trusted if its four highest degrees hold under this share
 
 
@@ -160,9 +160,9 @@ class Level:
         return self.count + len(self.rows.terms)
 
     @property
-    def ample(self) -> bool:
+    def underdetermined(self) -> bool:
         """Whether there are so many more unknowns than samples that no more are needed."""
-        return self.size >= AMPLE * max(self.count, KEPT)
+        return self.size >= UNKNOWNS_PER_ROW * max(self.count, KEPT)
 
     @cached_property
     def plain(self) -> System:

@@ -64,7 +64,9 @@ def _suffices(posterior: Posterior, coarser_misfit: float) -> bool:
     stalled = coarser_misfit < UNDERSTATED * level.residual(posterior.mean)
     if stalled and level.size >= COSTLY and posterior.noise < MUCH * level.signal:
         return True
-    return level.ample or (posterior.system.resolves(posterior.a) and not _may_hide(posterior))
+    if level.underdetermined:
+        return True
+    return posterior.system.resolves(posterior.a) and not _may_hide(posterior)
 
 
 def _integrated_better(operator: Integrals, posterior: Posterior) -> Integrals | None:

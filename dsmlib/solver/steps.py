@@ -60,7 +60,7 @@ def choose(posterior: Posterior, method: Method) -> Plan:
     chosen = _in_system(system, posterior, method)
     while method.smoothness == 0 and not chosen.system.resolves(chosen.a):
         level = chosen.system.level
-        if level.operator.finest or level.ample:
+        if level.operator.finest or level.underdetermined:
             break
         chosen = _in_system(level.at(level.m + 1).plain, posterior, method)
     return chosen
