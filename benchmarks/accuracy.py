@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 import dsmlib
 
 from . import peers
-from .cases import SAMPLES, classic, draws, grid, matrix, mixed, trains
+from .cases import HELD_OUT, SAMPLES, classic, draws, grid, matrix, mixed, trains
 
 PEER_CELLS, HINDSIGHT_CELLS = 100, 199
 A_VALUES = np.logspace(-20, 1, 421)[:, None]  # relative to ‖K‖²
@@ -118,14 +118,14 @@ def report(results):
         _, x, warned = map(np.array, zip(*rows))
         failed = np.isnan(x)
         print(
-            f"| {method} | {mean(x):.2f} | {100 * np.mean(x[~failed] > 10):.1f} %"
+            f"| {method} | {mean(x):.3g} | {100 * np.mean(x[~failed] > 10):.1f} %"
             f" | {np.nanmax(x):.3g} | {100 * warned.mean():.1f} % | {100 * failed.mean():.1f} % |"
         )
     names = list(dict.fromkeys(name for name, *_ in rows))
     print(f"\n{len(rows)} draws\n\n| Method | {' | '.join(names)} |\n|---|{'---:|' * len(names)}")
     for method, rows in results.items():
         means = [mean([x for owner, x, _ in rows if owner == name]) for name in names]
-        print(f"| {method} | {' | '.join(f'{x:.2f}' for x in means)} |", flush=True)
+        print(f"| {method} | {' | '.join(f'{x:.3g}' for x in means)} |", flush=True)
 
 
 def main():
@@ -138,6 +138,8 @@ def main():
     with threadpool_limits(1):
         print("Seventeen kernels, with fourteen shapes each\n")
         report(study(mixed(), args.draws, methods))
+        print("\nThe same kernels, with fourteen shapes that were held out\n")
+        report(study(mixed(shapes=HELD_OUT), args.draws, dict([*OURS.items()][:1])))
         print("\nThe nine classic problems\n")
         report(study(classic(), 8 * args.draws, methods))
         print("\nFour responses, with three trains of spikes each\n")

@@ -37,6 +37,23 @@ UNEVEN = {
     "long tail": lambda x: (14 * x) ** 2 * np.exp(-14 * x),
     "power tail": lambda x: (1 + 15 * x) ** -2.0,
 }
+peak = lambda x, centre, width: np.exp(-(((x - centre) / width) ** 2))
+HELD_OUT = {  # nothing in `solve` was chosen by looking at these
+    "rippled decay": lambda x: np.exp(-6 * x) * (1 + 0.3 * np.sin(9 * x)),
+    "fast washout": lambda x: np.exp(-60 * x),
+    "late rise": lambda x: np.exp(-15 * (1 - x)),
+    "pulse": lambda x: 25 * x * np.exp(-25 * x),
+    "log-normal": lambda x: np.exp(-(np.log((x + 1e-9) / 0.15) ** 2)),
+    "plateau": lambda x: 1 / (1 + np.exp((x - 0.15) / 0.03)),
+    "ringing": lambda x: np.exp(-7 * x) * np.cos(20 * x),
+    "washout and bump": lambda x: np.exp(-18 * x) + 0.3 * peak(x, 0.7, 0.08),
+    "washout and floor": lambda x: np.exp(-25 * x) + 0.1,
+    "three": lambda x: peak(x, 0.2, 0.07) - 0.7 * peak(x, 0.5, 0.1) + 0.5 * peak(x, 0.85, 0.05),
+    "cubic": lambda x: 1 - 3 * x + 2.5 * x**3,
+    "semicircle": lambda x: np.sqrt(np.abs(x * (1 - x))),
+    "stairs": lambda x: 0.5 + (x > 40 / 199) - 1.2 * (x > 140 / 199),
+    "chirp": lambda x: np.sin(14 * x * x),
+}
 RESPONSES = {
     "total": lambda s, t: 1.0 * (t < s),
     "afterglow": lambda s, t: np.exp(-20 * np.abs(s - t)) * (t < s),
