@@ -105,10 +105,13 @@ def _spikes(case: Case) -> str | None:
     places = np.count_nonzero(u) * (1 + 2 * math.log(len(t)))  # the prior odds against them
     if level.parts * deviance + places > posterior.deviance - SIGNIFICANT:
         return None
-    return (
+    message = (
         f"The solution seems to be a few spikes, the tallest near t = {t[tallest[-1]]:.4g}."
         " No smooth space follows them, so pass sparse=True."
-    ) + f" If not, {_name(case)} is too low, or a sample is wrong." * bool(level.rows.noise)
+    )
+    if level.rows.noise:
+        message += f" If not, {_name(case)} is too low, or a sample is wrong."
+    return message
 
 
 def _outlier(case: Case) -> str | None:
@@ -232,10 +235,13 @@ def _unstable(case: Case) -> str | None:
         return None
     causes = ["a component lies outside the domain", f"{_name(case)} is too low"]
     first, second = causes if case.posterior.level.rows.white else causes[::-1]
-    return (
+    message = (
         f"Most likely {first}. Fitting the last part of the data makes the solution far larger,"
         f" and its band as large. Or else {second}, or there is no solution."
-    ) + f" Step {plan.n} is returned; the closer fit is u(t, {plan.closer})." * bool(retreats)
+    )
+    if retreats:
+        message += f" Step {plan.n} is returned; the closer fit is u(t, {plan.closer})."
+    return message
 
 
 def _biased(case: Case) -> str | None:

@@ -45,9 +45,7 @@ class Posterior:
         # The prior variance of w is σ²/a. The data leave `share` of it along Wᵢ, and all else.
         seen = np.sum(np.abs(V) ** 2, axis=1)[:, None]
         unseen = np.maximum(np.sum(L**2, axis=(1, 2))[:, None] - seen.sum(axis=2), 0)
-        self._trace = (
-            np.vecdot(self._share, seen) + unseen
-        ) / self._a  # of the covariance, for σ=1
+        self._trace = (np.vecdot(self._share, seen) + unseen) / self._a  # of the covariance over σ²
         freedom = level.count - np.sum(1 - self._share, axis=2)
 
         # The noise's norm is as stated if that can be; `suggested` is more if the data reject it.
