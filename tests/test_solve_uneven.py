@@ -8,6 +8,7 @@ from numpy.linalg import norm
 from numpy.testing import assert_allclose
 from scipy.linalg import convolution_matrix
 from scipy.optimize import nnls
+from scipy.stats import exponnorm
 
 from benchmarks import cases
 from dsmlib import problems, solve
@@ -88,6 +89,15 @@ def test_spikes_without_the_argument_ask_for_it(options):
 def test_a_jump_or_a_peak_is_not_taken_for_spikes(shape):
     A, y = deposits()[0], (cases.SHAPES | cases.UNEVEN)[shape](middles(80))
     assert "sparse" not in quietly(A, A @ y + 0.02 * normal(80), (0, 1)).message
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_narrow_pulses_that_are_resolved_get_no_warning(seed):
+    pulses = lambda t: np.exp(-(((t - 5) / 0.6) ** 2)) + 0.6 * np.exp(-(((t - 6.8) / 0.6) ** 2))
+    A = convolution_matrix(0.1 * exponnorm.pdf(np.arange(-25, 45) / 10, 2.5, 0, 0.3), 209, "valid")
+    t = np.arange(-44, 165) / 10
+    u = solve(A, A @ pulses(t) + 0.005 * normal(140, seed), (-4.45, 16.45))
+    assert norm(u(t) - pulses(t)) < 0.1 * norm(pulses(t))
 
 
 @pytest.mark.parametrize("nonnegative", [False, True])

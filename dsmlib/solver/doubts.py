@@ -43,11 +43,13 @@ def verdict(case: Case) -> tuple[bool, str]:
     of_noise = _outlier, _unresolved, _misfit, _correlated, _unequal_noise, _few_samples
     of_answer = _undetermined, _unstable, _last_digits, _biased
     first = next(filter(None, (test(case) for test in of_operator)), None)
-    spikes = None if first else _spikes(case)
+    gain, place = (0.0, 0.0) if first else _fit_spikes(case)
+    spikes = _spikes(case, gain, place)
     first = first or next(filter(None, (test(case) for test in of_noise + of_answer)), None)
-    # Alone they only earn advice, unless they blur a matrix's cells: a kernel's peak may be real.
+    # A smooth peak can pass for spikes. So alone they earn advice, unless a matrix's cells are
+    # blurred and the spikes win by far.
     blurred = isinstance(case.answer.level.operator, Matrix) and not _precise(case)
-    if spikes and (first or blurred):
+    if spikes and (first or (blurred and gain > FAR * SIGNIFICANT)):
         first = spikes
     doubts = " ".join(filter(None, [first, _outside_theorem(case), _papers_stop(case)]))
     return not doubts, doubts or " ".join(filter(None, [case.answer.run.message, spikes]))
@@ -86,8 +88,8 @@ def _misintegrated(case: Case) -> str | None:
     )
 
 
-def _spikes(case: Case) -> str | None:
-    """Whether spikes, where the mean is tallest, explain the data better than any space does."""
+def _fit_spikes(case: Case) -> tuple[float, float]:
+    """How far spikes, where the mean is tall, undercut every space's deviance; and its peak."""
     posterior, level = case.posterior, case.posterior.level
     basis, f = level.operator.basis, level.R[:, -1]
     edges = basis.edges(level.size)
@@ -97,19 +99,23 @@ def _spikes(case: Case) -> str | None:
     heights = np.abs(at @ posterior.mean)
     tallest = heights.argsort()[-math.ceil(NARROW * len(t)) :]
     if case.method.sparse or not level.rows.white or norm(heights[tallest]) <= MOST * norm(heights):
-        return None
+        return 0.0, 0.0
     K, least = level.R[:, : level.size] @ at[tallest].T, noise.least_variance(level)
     u = sparse.spikes(K, f, False, least, level.count)
     variance, s = max(norm(K @ u - f) ** 2 / level.count, least), np.linalg.svdvals(K * np.abs(u))
     deviance = level.count * (math.log(variance) + 1) + np.sum(np.log1p(s * s / variance))
     places = np.count_nonzero(u) * (1 + 2 * math.log(len(t)))  # the prior odds against them
-    if level.parts * deviance + places > posterior.deviance - SIGNIFICANT:
+    return posterior.deviance - level.parts * deviance - places, t[tallest[-1]]
+
+
+def _spikes(case: Case, gain: float, place: float) -> str | None:
+    if gain < SIGNIFICANT:
         return None
     message = (
-        f"The solution seems to be a few spikes, the tallest near t = {t[tallest[-1]]:.4g}."
+        f"The solution seems to be a few spikes, the tallest near t = {place:.4g}."
         " No smooth space follows them, so pass sparse=True."
     )
-    if level.rows.noise:
+    if case.posterior.level.rows.noise:
         message += f" If not, {_name(case)} is too low, or a sample is wrong."
     return message
 
