@@ -97,7 +97,8 @@ def test_the_levels_are_the_coarsest_that_the_rule_allows():
 
 @clause(
     "Let the levels grow, but keep them lean",
-    "They are as accurate as the levels of the paper's rule (121), with far fewer unknowns",
+    "On the paper's problem they are as accurate as the levels of its rule (121), with far fewer"
+    " unknowns",
 )
 def test_lean_levels_tie_with_the_papers_at_an_eighth_of_the_unknowns():
     for row in table("δ | unknowns, lean"):
@@ -125,7 +126,7 @@ def test_the_average_ties_with_a_fresh_start_in_every_basis_and_converges():
 @clause(
     "you can do without the average",
     "plain Tikhonov regularisation, solved afresh at each level and with its stop tuned too, is as"
-    " accurate and usually costs less",
+    " accurate in the mean, and at the paper's ratio q = 1/4 it costs less",
 )
 def test_plain_tikhonov_is_as_accurate_and_cheaper():
     assert all(error <= TIE and TIE * cost < 1 for error, cost in on_nine("plain").values())
@@ -140,7 +141,7 @@ def test_one_step_more_gives_plain_tikhonov_what_the_lag_gives_the_average():
 
 
 @clause(
-    "Two Tikhonov steps, restarted at each level, tie with both on our test problems and are"
+    "Two Tikhonov steps, restarted at each level, tie with both in the mean and are"
     " cheaper still with a direct solver"
 )
 def test_restarted_tikhonov_ties_and_is_cheaper_still():
@@ -171,14 +172,20 @@ def test_only_the_average_forgets_a_coarse_start():
 
 
 @clause(
-    "If you can only multiply by the operator, try LSQR first: on our blur it needs fewer products"
-    " than the average, though at low noise it falls just short of the average's accuracy"
+    "If you can only multiply by the operator, LSQR is the simplest start: on our blur it ties with"
+    " the average in error, and needs fewer products"
 )
-def test_lsqr_is_cheaper_but_falls_short_at_low_noise():
+def test_lsqr_is_cheaper_and_ties_even_at_low_noise():
     *noisier, (error, work) = on_the_blur("LSQR")
     assert all(x < z for x, z in zip([*noisier, [work]], on_the_blur("average"), strict=True))
     (goal,) = on_the_blur("the error to reach")[-1]
     assert goal < error and ties(goal, error)
+
+
+@clause("Plain Tikhonov, with its inner tolerance tuned, does about as well")
+def test_plain_tikhonov_needs_at_most_a_fifth_more_products_than_lsqr():
+    for (plain,), (*_, lsqr) in zip(on_the_blur("plain"), on_the_blur("LSQR"), strict=True):
+        assert lsqr / 1.2 <= plain <= 1.2 * lsqr
 
 
 def test_every_clause_has_its_test():
