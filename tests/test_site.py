@@ -262,7 +262,7 @@ def test_folds_open_by_keyboard_by_link_and_all_at_once(tab):
     assert opened.count() == 0
 
     drawing = page.locator(".cell:has(> details.dsm-code):has(img):visible").first
-    expect(drawing.locator("img").first).to_be_visible()
+    expect(drawing.locator("img:visible")).to_have_count(1)  # of a slider, one frame
     expect(drawing.locator("pre").first).to_be_hidden()
     drawing.locator("summary").press("Enter")
     expect(drawing.locator("pre").first).to_be_visible()
