@@ -17,6 +17,7 @@ from tests.helpers import doubtful, normal, quietly, relative_error, samples
 FINE, PAPER = np.linspace(0, 1, 20001), problems.paper
 laplace, volterra = PAPER.kernel, lambda s, t: 1.0 * (t < s)
 abel = lambda y, r: np.where(r > y, 2 * r / np.sqrt(abs(r * r - y * y)), 0)
+blur = lambda s, t: np.exp(-60 * (s - t) ** 2)
 transform = lambda s: (1 - np.exp(-s - 1)) / (s + 1)  # of exp(-t) on [0, 1]
 
 
@@ -321,3 +322,49 @@ def test_a_huge_baseline_does_not_set_the_scale_of_the_noise():
     u = solve(volterra, (s, 1e10 + np.sin(5 * s) + 0.01 * normal(200)), (0, 1), extra=[1])
     assert u.sigma == pytest.approx(0.01, rel=0.1)
     assert relative_error(u, lambda t: 5 * np.cos(5 * t)) < 0.03
+
+
+@pytest.mark.parametrize("rate", [0.5, 1])
+@pytest.mark.parametrize("end", [3, 4])
+def test_the_step_returned_for_an_unstable_fit_is_still_near_the_truth(rate, end):
+    s = np.geomspace(0.1, 20, 100)  # the data include the tail beyond the domain
+    u = doubtful("outside the domain", laplace, (s, 1 / (s + rate)), (0, end))
+    assert relative_error(u, lambda t: np.exp(-rate * t)) < 0.3
+
+
+def test_noise_that_grows_with_s_is_flagged_until_it_is_stated():
+    s, y = np.linspace(0, 1, 200), lambda t: np.sin(np.pi * t)
+    sigma = 0.002 * (0.05 + s)
+    data = s, forward(blur, s, y(FINE)) + sigma * normal(200)
+    doubtful("noise varies with s", blur, data, (0, 1))
+    assert relative_error(solve(blur, data, (0, 1), sigma=sigma), y) < 0.02
+
+
+def test_noise_alone_is_flagged():
+    doubtful("mostly noise", blur, (np.linspace(0, 1, 100), normal(100)), (0, 1))
+
+
+def test_a_wide_box_is_not_taken_for_spikes():
+    box = 1.0 * (abs(np.arange(60) - 30) < 15)
+    assert "spikes" not in solve(np.eye(60), box, (0, 1), sigma=0.1).message
+
+
+def test_many_samples_may_show_a_slight_correlation():
+    s, white = np.linspace(0, 3, 20000), normal(20001)
+    data = s, transform(s) + 1e-3 * (white[1:] + 0.1 * white[:-1])
+    assert relative_error(solve(laplace, data, (0, 1)), lambda t: np.exp(-t)) < 0.02
+
+
+def test_exact_stairs_are_not_taken_for_a_rounded_curve():
+    stairs = np.repeat([0.0, 2.0, 1.0], 20)
+    u = solve(np.eye(60), stairs, (0, 1), sigma=0.1)
+    assert_allclose(u((np.arange(60) + 0.5) / 60), stairs, atol=0.3)
+
+
+@pytest.mark.parametrize("count", [100, 150])
+def test_a_chirp_too_fast_for_the_first_level_is_not_taken_for_noise(count):
+    s, y = np.linspace(0, 1, count), lambda t: np.sin(count * (t + t * t / 2))
+    narrow = lambda s, t: np.exp(-(((s - t) * count / 0.6) ** 2))
+    f = forward(narrow, s, y(FINE))
+    u = quietly(narrow, (s, f + 0.01 * f.std() * normal(count, 1)), (0, 1))
+    assert relative_error(u, y) < 0.05

@@ -20,7 +20,6 @@ from .noise import FAR, UNDERSTATED
 from .search import COSTLY
 from .spaces import L2
 
-STABLE = 1.5  # times `Posterior.scale`: room for the last tenth of the data, but not for a flaw
 MAX_STEPS = 5000  # enough for q = 0.99, and each step is stored
 
 
@@ -94,8 +93,8 @@ def _in_system(system: System, posterior: Posterior, method: Method) -> Plan:
                 return Plan(system, q, alpha0, n, fit, noise, gains)
             return Plan(system, q, alpha0, fit, None, noise, gains)
         noise = float(residuals[-1])
-    if posterior.unstable:
-        stable = int((np.linalg.norm(iterates[:n], axis=1) <= STABLE * posterior.scale).sum()) or 1
+    if posterior.unstable:  # any norm beyond the scale would be spent on the flaw
+        stable = int((np.linalg.norm(iterates[:n], axis=1) <= posterior.scale).sum()) or 1
         return Plan(system, q, alpha0, stable, n if n > stable else None, noise, gains)
     return Plan(system, q, alpha0, n, None, noise, gains)
 
