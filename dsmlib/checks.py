@@ -90,10 +90,7 @@ def decreasing(label: str, values: ArrayLike, by: float = 1.0) -> None:
     x = _entries(label, values, 0)[0]
     if len(x) < 2 or (by != 1 and x.min() < 0):
         raise CheckFailed(f"{label}: a trend needs at least two values, and a factor none below 0")
-    rises = np.flatnonzero(np.diff(x) > ROUNDING * np.abs(x[:-1]))
-    if rises.size:
-        i = rises[0]
-        _report(False, label, f"rises from {_format(x[i])} to {_format(x[i + 1])} at entry {i + 1}")
+    _never(label, "rises", np.diff(x), x)
     detail = f"falls from {_format(x[0])} to {_format(x[-1])} over {len(x)} values"
     factor = f" (required factor {by:.4g})" if by != 1 else ""
     _report(x[-1] < x[0] and x[-1] <= x[0] / by, label, detail + factor)
@@ -104,10 +101,7 @@ def increasing(label: str, values: ArrayLike) -> None:
     x = _entries(label, values, 0)[0]
     if len(x) < 2:
         raise CheckFailed(f"{label}: a trend needs at least two values")
-    falls = np.flatnonzero(np.diff(x) < -ROUNDING * np.abs(x[:-1]))
-    if falls.size:
-        i = falls[0]
-        _report(False, label, f"falls from {_format(x[i])} to {_format(x[i + 1])} at entry {i + 1}")
+    _never(label, "falls", -np.diff(x), x)
     verb = "rises" if x[-1] > x[0] else "does not rise"
     detail = f"{verb} from {_format(x[0])} to {_format(x[-1])} over {len(x)} values"
     _report(x[-1] > x[0], label, detail)
@@ -182,6 +176,15 @@ def _compare(label: str, observed: ArrayLike, relation: str, bound: ArrayLike) -
     notes = [f"ratio {_format(x[i] / b[i], 3 if holds else 9)}"] if b[i] else []
     notes += [f"tightest of {len(x)}"] if len(x) > 1 else []
     _report(holds, label, f"{detail} ({', '.join(notes)})" if notes else detail)
+
+
+def _never(label: str, verb: str, moves: Array, x: Array) -> None:
+    """Fail at the first of these moves between the terms of x that is more than rounding."""
+    wrong = np.flatnonzero(moves > ROUNDING * np.abs(x[:-1]))
+    if wrong.size:
+        i = wrong[0]
+        detail = f"{verb} from {_format(x[i])} to {_format(x[i + 1])} at entry {i + 1}"
+        _report(False, label, detail)
 
 
 def _report(holds: bool, label: str, detail: str) -> None:

@@ -9,7 +9,6 @@ import tomllib
 import zipfile
 from pathlib import Path
 
-import nbformat
 import numpy as np
 import pytest
 import yaml
@@ -20,7 +19,8 @@ from scipy.optimize import nnls
 import dsmlib
 from tools import lock, pythons
 
-ROOT = Path(__file__).resolve().parents[1]
+from .chapters import ROOT, cells, each_notebook
+
 LEFTOVERS = shutil.ignore_patterns(".*", "_build", "build", "dist", "*.egg-info", "__pycache__")
 
 
@@ -88,10 +88,9 @@ def test_the_requirements_install_the_library_and_obey_the_lock():
     assert options == ["-e .[plot,dev]", f"-c {lock.LOCK}"]
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("book/*.ipynb")), ids=lambda path: path.stem)
+@each_notebook
 def test_a_chapter_imports_only_what_the_plotting_extra_brings(path):
-    cells = nbformat.read(path, 4).cells
-    code = ast.parse("\n".join(cell.source for cell in cells if cell.cell_type == "code"))
+    code = ast.parse("\n".join(cell.source for cell in cells(path, "code")))
     modules = {node.module for node in ast.walk(code) if isinstance(node, ast.ImportFrom)}
     modules |= {a.name for n in ast.walk(code) if isinstance(n, ast.Import) for a in n.names}
     brought = {"dsmlib", "numpy", "scipy", "matplotlib", "IPython", "ipywidgets"}

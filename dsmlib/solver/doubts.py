@@ -91,6 +91,8 @@ def _misintegrated(case: Case) -> str | None:
 def _fit_spikes(case: Case) -> tuple[float, float]:
     """How far spikes, where the mean is tall, undercut every space's deviance; and its peak."""
     posterior, level = case.posterior, case.posterior.level
+    if case.method.sparse or not level.rows.white:
+        return 0.0, 0.0
     basis, f = level.operator.basis, level.R[:, -1]
     edges = basis.edges(level.size)
     if not isinstance(level.operator, Matrix):
@@ -98,7 +100,7 @@ def _fit_spikes(case: Case) -> tuple[float, float]:
     at = basis.at(t := edges[1:] - np.diff(edges) / 2, level.size)
     heights = np.abs(at @ posterior.mean)
     tallest = heights.argsort()[-math.ceil(NARROW * len(t)) :]
-    if case.method.sparse or not level.rows.white or norm(heights[tallest]) <= MOST * norm(heights):
+    if norm(heights[tallest]) <= MOST * norm(heights):
         return 0.0, 0.0
     K, least = level.R[:, : level.size] @ at[tallest].T, noise.least_variance(level)
     u = sparse.spikes(K, f, False, least, level.count)
@@ -195,8 +197,10 @@ def _correlated(case: Case) -> str | None:
 
 
 def _unequal_noise(case: Case) -> str | None:
-    rows, residuals = case.posterior.level.rows, case.posterior.by_sample[0]
-    if rows.noise is not None or not _shows_noise(case) or not noise.unequal(rows, residuals):
+    rows = case.posterior.level.rows
+    if rows.noise is not None or not _shows_noise(case):
+        return None
+    if not noise.unequal(rows, case.posterior.by_sample[0]):
         return None
     return "The noise varies with s; give each sample a sigma, or pass counts=True for counts."
 
@@ -305,9 +309,10 @@ def _precise(case: Case) -> bool:
 
 def _shows_noise(case: Case) -> bool:
     """Whether enough of the noise is left to judge it by."""
-    posterior, size = case.posterior, norm(case.posterior.by_sample[0])
-    telling = posterior.level.rows.white and size >= noise.TELLING * posterior.noise
-    return telling and not _invisible(case, size)
+    if not case.posterior.level.rows.white:
+        return False
+    size = norm(case.posterior.by_sample[0])
+    return size >= noise.TELLING * case.posterior.noise and not _invisible(case, size)
 
 
 def _invisible(case: Case, size: float) -> bool:

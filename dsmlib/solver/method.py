@@ -17,18 +17,27 @@ class Method(NamedTuple):
     stop: Discrepancy | None = None  # the paper's rule, which still lacks its delta
 
     @classmethod
-    def read(cls, rule: Any, bounded: bool, **given: Any) -> "Method":
+    def read(
+        cls,
+        rule: Any,
+        bounded: bool,
+        *,
+        smoothness: Any,
+        nonnegative: Any,
+        sparse: Any,
+        q: Any,
+        alpha0: Any,
+        C: Any,
+        eps: Any,
+    ) -> "Method":
         """`bounded` says whether delta was given."""
         if rule not in ("auto", "paper"):
             raise ValueError(f"rule must be 'auto' or 'paper', got {rule!r}")
-        paper, smoothness, q, alpha0 = (
-            rule == "paper",
-            *map(given.get, ["smoothness", "q", "alpha0"]),
-        )
-        constants = {name: given[name] for name in ("C", "eps") if given[name] is not None}
+        paper = rule == "paper"
+        constants = {name: x for name, x in (("C", C), ("eps", eps)) if x is not None}
         if constants and not paper:
             raise ValueError(f"{' and '.join(constants)} can only be given with rule='paper'")
-        sparse = flag("sparse", given["sparse"])
+        sparse = flag("sparse", sparse)
         if smoothness is not None:
             smoothness = integer("smoothness", smoothness, 0, HIGHEST_ORDER)
             if sparse:
@@ -37,7 +46,7 @@ class Method(NamedTuple):
             smoothness = 0
         return cls(
             smoothness,
-            flag("nonnegative", given["nonnegative"]),
+            flag("nonnegative", nonnegative),
             sparse,
             (0.25 if paper else 0.5) if q is None else fraction("q", q),
             (1.0 if paper else None) if alpha0 is None else positive("alpha0", alpha0),

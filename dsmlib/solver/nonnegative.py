@@ -114,7 +114,7 @@ def _at_level(level: Level, plan: Plan, posterior: Posterior, method: Method) ->
 
     earliest, target = 1, UNDERSTATED * max(noise, least)
     if level.rows.white:
-        earliest, share = 1, 1.0
+        share = 1.0
         if noise == plan.noise:  # the truth's χ² exceeds a fit's by about its degrees of freedom
             earliest, share = plan.n, FAR * max(level.count - posterior.freedom, 1) / level.count
         least = max(least, posterior.level.residual(posterior.mean))
