@@ -23,7 +23,6 @@ parts:
       - file: book/09-beyond
       - file: book/10-rivals
       - file: book/11-growing-levels
-      - file: book/12-errata
   - caption: Using it
     numbered: 1
     chapters:
@@ -34,6 +33,7 @@ parts:
       - file: book/17-inside-solve
   - caption: Reference
     chapters:
+      - file: book/errata
       - file: book/notation
       - file: book/paper-map
       - file: book/benchmarks

@@ -16,7 +16,7 @@ from dsmlib import Solution
 from .chapters import NOTEBOOKS, ROOT, cells, each_notebook, is_hidden
 from .helpers import OF_THE_PAPER, prose
 
-THEORY = [path for path in NOTEBOOKS if int(path.name[:2]) <= 12]
+THEORY = [path for path in NOTEBOOKS if path.stem == "errata" or path.name < "13"]
 MARKDOWN = MarkdownIt("commonmark").enable("table")
 MYST = re.compile(
     r"(?:```|~~~)+ *\{.*|^[> ]*:::.*"  # a directive

@@ -15,7 +15,7 @@ from .helpers import OF_THE_PAPER
 FAULTS = catalogue.load()
 IN_LIBRARY = [fault for fault in FAULTS if isinstance(fault, LibraryFault)]
 FALSE_VERSIONS = [fault for fault in FAULTS if isinstance(fault, FalseVersion)]
-CHAPTERS = {int(path.name[:2]): path for path in (ROOT / "book").glob("*.ipynb")}
+CHAPTERS = {int(path.name[:2]): path for path in (ROOT / "book").glob("[0-9]*.ipynb")}
 STEP = """
 from dsmlib import checks, iterate, matrices
 u = next(iterate(matrices.exact([[1.0]], [1.0]))).u[0]  # 0.6, or 0.8 without the 1 − q

@@ -20,7 +20,7 @@ from .helpers import prose
 BOOK = Path(__file__).resolve().parents[1] / "book"
 PAGES = sorted([*BOOK.glob("*.ipynb"), *BOOK.glob("*.md")])
 # These two pages speak of the paper as printed, so they name equations that the book never needs.
-ABOUT_THE_PAPER = ("12-errata", "paper-map")
+ABOUT_THE_PAPER = ("errata", "paper-map")
 MARKDOWN = MarkdownIt().enable("table").use(amsmath_plugin)
 MARKDOWN.use(dollarmath_plugin, double_inline=True)
 
@@ -119,7 +119,7 @@ def test_each_arrow_of_the_diagram_points_down_and_crosses_no_box():
 
 
 def test_planted_faults_are_found(tmp_path):
-    first, second, errata = book = [tmp_path / f"{name}.md" for name in ("a", "b", "12-errata")]
+    first, second, errata = book = [tmp_path / f"{name}.md" for name in ("a", "b", "errata")]
     first.write_text("$$x\\tag{5}$$\n\n> **Lemma 2.1.** So.\n\nBy (5), (6), $(7)$ and `(8)`.")
     second.write_text("> $$y\\tag{5}$$\n\n| a |\n|---|\n| Lemmas 2.1 and 2.2 |")
     errata.write_text("In (6), (9.9) and Theorem 2.1.")
