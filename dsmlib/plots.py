@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -41,7 +42,8 @@ DPI = 180  # shown at 100 pixels to the inch, so that it is sharp on dense scree
 
 def panels(rows: int = 1, columns: int = 1) -> list[Axes]:
     """A new figure; returns its axes, row by row."""
-    size = (6.4, 3.6) if rows == columns == 1 else (7.6, 3.2 if rows == 1 else 2.7 * rows)
+    # One panel is narrow enough to be read whole on a phone. There the site lets the others scroll.
+    size = (5.0, 3.4) if rows == columns == 1 else (7.6, 3.2 if rows == 1 else 2.7 * rows)
     layout = ConstrainedLayoutEngine(wspace=0.06)  # so that a label is nearest its own panel
     figure = Figure(figsize=size, dpi=DPI, layout=layout, facecolor="white")
     return styled(figure, rows, columns)
@@ -81,8 +83,8 @@ def lines(
         ax.plot(x, y, label=label, **{"linewidth": 1.8, "markersize": 4, **style})
     for i, (label, y) in enumerate((reference or {}).items()):
         black = {"color": "black", "linewidth": 1.1, "linestyle": REFERENCE_DASHES[i % 3]}
-        if isinstance(y, int | float):
-            ax.axhline(y, label=label, **black)
+        if np.ndim(y) == 0:
+            ax.axhline(np.asarray(y).item(), label=label, **black)
         else:
             ax.plot(x, y, label=label, **black)
     return ax

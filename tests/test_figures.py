@@ -51,6 +51,12 @@ def test_a_changed_curve_is_caught(change, cause):
     assert cause in compare(curve(), curve(**change))
 
 
+@pytest.mark.parametrize("level", [2, 2.0, np.int64(2), np.float32(2), np.array(2.0)])
+def test_a_reference_may_be_any_kind_of_single_number(level):
+    ax = plots.lines(plots.axes("x", "y"), X, {}, {"bound": level})
+    assert list(ax.lines[0].get_ydata()) == [2, 2]
+
+
 def test_changed_limits_are_caught():
     assert "limits of y" in compare(curve(ylim=(-1, 2)), curve(ylim=(-1, 3)))
 
