@@ -10,13 +10,20 @@ from IPython.display import display
 SPELLINGS = {"✓": "ok", "≤": "<=", "≥": ">=", "±": "+/-", "−": "-", "‖": "||", "√": "sqrt "}
 
 
-def emit(data: dict[str, Any], metadata: dict[str, Any] | None = None) -> None:
+class Brief(AssertionError):
+    """An error that IPython shows as its message and notes alone, with no traceback."""
+
+    def _render_traceback_(self) -> list[str]:
+        return [f"{type(self).__name__}: {self}", *getattr(self, "__notes__", [])]
+
+
+def emit(data: dict[str, Any], metadata: dict[str, Any] | None = None, **options: Any) -> None:
     """Display data given by MIME type, or print their text/plain where there is no IPython."""
     text = printable(data["text/plain"])
     if get_ipython() is None:
         print(text)
     else:
-        display(data | {"text/plain": text}, metadata=metadata, raw=True)
+        display(data | {"text/plain": text}, metadata=metadata, raw=True, **options)
 
 
 def printable(text: str) -> str:

@@ -4,16 +4,22 @@ Numbers are shown to four digits. Quantities that rounding decides are never sho
 so the output is the same on every machine. Needs the ``plot`` extra.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+import dis
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import wraps
 from html import escape
 from numbers import Complex, Integral, Real
+from types import CodeType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _hypotheses
 from ._inputs import Array
-from ._output import emit, printable
+from ._output import Brief, emit, printable
 
 __all__ = [
     "CheckFailed",
@@ -22,16 +28,26 @@ __all__ = [
     "close",
     "decreasing",
     "equal",
+    "exercise",
+    "hypotheses",
     "increasing",
+    "may_fail",
     "slope",
+    "solution",
     "table",
     "violated",
 ]
 
 ROUNDING = 1e-9  # the relative slack that lets an attained bound pass
 
+# JupyterLab unfolds the outputs of a cell when it runs. This hides them while its code is folded.
+_FOLDED = (
+    "<style>.jp-Cell:has(.jp-InputPlaceholder):has(.dsm-ours) .jp-OutputArea-child"
+    ':not(:has([data-mime-type="application/vnd.jupyter.stderr"])) { display: none }</style>'
+)
 
-class CheckFailed(AssertionError):
+
+class CheckFailed(Brief):
     """A claim did not hold. The message has the observed value and the bound."""
 
 
@@ -91,7 +107,8 @@ def decreasing(label: str, values: ArrayLike, by: float = 1.0) -> None:
     if len(x) < 2 or (by != 1 and x.min() < 0):
         raise CheckFailed(f"{label}: a trend needs at least two values, and a factor none below 0")
     _never(label, "rises", np.diff(x), x)
-    detail = f"falls from {_format(x[0])} to {_format(x[-1])} over {len(x)} values"
+    verb = "falls" if x[-1] < x[0] else "does not fall"
+    detail = f"{verb} from {_format(x[0])} to {_format(x[-1])} over {len(x)} values"
     factor = f" (required factor {by:.4g})" if by != 1 else ""
     _report(x[-1] < x[0] and x[-1] <= x[0] / by, label, detail + factor)
 
@@ -142,6 +159,81 @@ def table(
     emit({"text/html": f'<div class="dsm-table">{html}</div>', "text/plain": text})
 
 
+def hypotheses(function: Callable[[], None]) -> Callable[[], None]:
+    """Decorate a function that asserts a notebook's hypotheses, in a cell of its own.
+
+    It is called at once. Under IPython it is also called before every later cell and check, and
+    while it fails, a cell shows its message and does not run. The exceptions are the cells that
+    assign to a name which it reads, and those that ran before it and need no such name.
+    """
+    _hypotheses.declare(function)
+    return function
+
+
+@contextmanager
+def may_fail(reason: str) -> Iterator[None]:
+    """Give the reason why the checks in a ``with`` block can fail though no hypothesis does."""
+    try:
+        yield
+    except CheckFailed as error:
+        error.add_note(printable(reason))
+        raise
+
+
+def exercise(checker: Callable[[Any], None]) -> Callable[[Any], None]:
+    """Decorate a function that checks a reader's function, so that it says briefly what is wrong.
+
+    An answer whose body is only ``...`` is not yet written, and is no error.
+    """
+
+    @wraps(checker)
+    def judge(answer: Any) -> None:
+        if not callable(answer):
+            raise CheckFailed(f"{checker.__name__} needs your function itself, not its result")
+        name, code = getattr(answer, "__name__", "Your function"), getattr(answer, "__code__", None)
+        if code and _is_blank(code):
+            emit({"text/plain": f"{name} is waiting for your code."})
+            return
+        results = []
+
+        def watched(*arguments: Any, **keywords: Any) -> Any:
+            try:
+                results.append(answer(*arguments, **keywords))
+            except Exception as error:
+                failure = CheckFailed(f"{name} raised {type(error).__name__}: {error}")
+                frames = traceback.extract_tb(error.__traceback__)[1:]
+                for frame in [f for f in frames if f.filename == frames[0].filename][-1:]:
+                    failure.add_note(f"It was at line {frame.lineno}: {frame.line}")
+                raise failure from None
+            if results[-1] is None:
+                raise CheckFailed(f"{name} returned nothing. Is its `return` missing?")
+            return results[-1]
+
+        try:
+            checker(watched)
+        except (TypeError, ValueError, IndexError, AttributeError) as error:
+            if not results:
+                raise
+            kind = type(results[-1]).__name__
+            message = f"The {kind} that {name} returned is not of the form asked for: {error}"
+            raise CheckFailed(message) from None
+
+    return judge
+
+
+def solution() -> None:
+    """Begin a cell that solves an exercise: label its outputs, and keep them folded with it."""
+    text = "The book's solution gives:"
+    emit({"text/html": f'<p class="dsm-ours">{text}</p>{_FOLDED}', "text/plain": text})
+
+
+def _is_blank(code: CodeType) -> bool:
+    """Whether a function does nothing but return None."""
+    idle = ("RESUME", "NOP", "LOAD_CONST", "RETURN_CONST", "RETURN_VALUE")
+    steps = dis.get_instructions(code)
+    return all(step.opname in idle and step.argrepr in ("", "None") for step in steps)
+
+
 def _format(value: object, digits: int = 4) -> str:
     """Round twice, or the last bit would decide how an exact tie such as 0.74995 is shown."""
     if isinstance(value, Integral) or not isinstance(value, Complex):
@@ -188,6 +280,7 @@ def _never(label: str, verb: str, moves: Array, x: Array) -> None:
 
 
 def _report(holds: bool, label: str, detail: str) -> None:
+    _hypotheses.confirm()
     if not holds:
         raise CheckFailed(printable(f"{label}: {detail}"))
     html = f'<div class="dsm-check">✓ <strong>{escape(label)}</strong>: {escape(detail)}</div>'

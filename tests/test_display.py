@@ -23,8 +23,8 @@ def shown(monkeypatch):
     """What was displayed: each output's data by MIME type, and its metadata."""
     outputs = []
 
-    def display(data, *, raw, metadata=None):
-        outputs.append(data | {"metadata": metadata})
+    def display(data, *, raw, metadata=None, **options):
+        outputs.append(data | {"metadata": metadata} | options)
 
     monkeypatch.setattr("dsmlib._output.display", display)
     monkeypatch.setattr("dsmlib._output.get_ipython", lambda: "a shell")
@@ -110,7 +110,7 @@ def test_a_true_claim_shows_what_was_observed(shown, function, arguments, text):
         (check.equal, ([1, 1], 1), "observed [1, 1], expected 1"),
         (check.decreasing, ([4, 2, 3, 1],), "rises from 2 to 3 at entry 2"),
         (check.decreasing, ([4, 2], 3), "falls from 4 to 2 over 2 values (required factor 3)"),
-        (check.decreasing, ([1, 1],), "from 1 to 1"),
+        (check.decreasing, ([1, 1],), "does not fall from 1 to 1"),
         (check.decreasing, ([1],), "at least two values"),
         (check.increasing, ([1, 3, 2, 4],), "falls from 3 to 2 at entry 2"),
         (check.increasing, ([1, 1],), "does not rise from 1 to 1"),
@@ -182,8 +182,8 @@ def test_a_figure_is_a_sharp_repeatable_png_with_alternative_text(shown):
     plots.show(curve().figure, "A line")
     image = Image.open(io.BytesIO(base64.b64decode(shown[0]["image/png"])))
     assert shown[0] == shown[1] and shown[0]["text/plain"] == "Figure: A line"
-    assert shown[0]["metadata"] == {"image/png": {"width": 640, "alt": "A line"}}
-    assert image.format == "PNG" and image.width > 1.5 * 640
+    assert shown[0]["metadata"] == {"image/png": {"width": 500, "alt": "A line"}}
+    assert image.format == "PNG" and image.width > 1.5 * 500
     assert dict(matplotlib.rcParams.copy()) == settings
 
 
@@ -211,7 +211,7 @@ def test_a_pyplot_figure_is_not_shown_twice():
 
 def test_the_static_slider_holds_every_frame_and_shows_the_first(shown):
     sliders.slider(curve, "Powers", power=iter([1, 1 / 3]), sign=[-1, 1])
-    (output,) = shown
+    output = shown[0]
     page = parse(output["text/html"])
     frames = page.findall("img")
     assert [f.get("alt") for f in frames] == ["Powers (power = 1)", "Powers (power = 0.3333)"]
@@ -224,18 +224,18 @@ def test_the_static_slider_holds_every_frame_and_shows_the_first(shown):
 
 
 @pytest.mark.parametrize(("default", "start"), [(2, 1), (7, 0)])
-def test_a_slider_opens_on_the_default_of_its_argument(shown, boxes, default, start):
+def test_a_slider_opens_on_the_default_of_its_argument(shown, default, start):
     sliders.slider(lambda power=default: curve(power), "Powers", power=[1, 2, 3])
     page, expected = parse(shown[0]["text/html"]), plots.render(curve(start + 1))[0]
     assert [i for i, f in enumerate(page.findall("img")) if not f.get("style")] == [start]
     assert page.find(".//input").get("value") == str(start)
     assert page.findtext(".//span") == str(start + 1)
-    control, _, picture = boxes[0].children
-    assert control.index == start
-    assert bytes(picture.value) == base64.b64decode(shown[0]["image/png"]) == expected
+    assert page.find(".//input").get("aria-valuetext") == str(start + 1)
+    assert len(shown) == 1 and WIDGET not in shown[0]  # a widget would die with its kernel
+    assert base64.b64decode(shown[0]["image/png"]) == expected
 
 
-def test_the_live_slider_changes_its_picture_and_draws_each_once(shown, boxes):
+def test_a_further_control_redraws_the_slider_in_place_and_only_once(shown, boxes):
     drawn = []
 
     def draw(power, sign):
@@ -243,14 +243,14 @@ def test_the_live_slider_changes_its_picture_and_draws_each_once(shown, boxes):
         return curve(power, sign)
 
     sliders.slider(draw, "Powers", power=[1, 2], sign=[1, -1])
-    power, sign, failure, picture = boxes[0].children
-    assert shown[0][WIDGET]["model_id"] == boxes[0].model_id
-    seen = [bytes(picture.value)]
-    for control, index in [(power, 1), (sign, 1), (sign, 0), (power, 0)]:
-        control.index = index
-        seen.append(bytes(picture.value))
-    assert len(set(seen[:3])) == 3 and seen[3:] == [seen[1], seen[0]] and not failure.value
-    assert drawn == [(1, 1), (2, 1), (2, -1)]
+    sign, failure = boxes[0].children
+    sign.index = 1
+    sign.index = 0
+    first, menus, second, third = shown
+    assert menus[WIDGET]["model_id"] == boxes[0].model_id and WIDGET not in first
+    assert second["update"] and second["display_id"] == first["display_id"]
+    assert first["image/png"] == third["image/png"] != second["image/png"] and not failure.value
+    assert drawn == [(1, 1), (2, 1), (1, -1), (2, -1)]
 
 
 @pytest.mark.parametrize("bad", [1, 2, 3])
@@ -271,7 +271,7 @@ def test_an_error_in_a_live_frame_is_shown_and_then_cleared(boxes):
         return curve(power)
 
     sliders.slider(draw, "Powers", power=[1], sign=[1, -1])
-    _, sign, failure, _ = boxes[0].children
+    sign, failure = boxes[0].children
     sign.index = 1
     assert "ValueError" in failure.value and "a &lt; b" in failure.value
     sign.index = 0
