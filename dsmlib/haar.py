@@ -1,18 +1,23 @@
-"""The discretisation of section 4 for k(s, t) = exp(−st) on [0, 1]: Simpson, Taylor and Haar.
+"""The discretisation of section 4: Haar functions, Simpson's rule and Taylor's adjoint.
 
-The kernel is a polynomial of degree 11 in s, to rounding. So every matrix of the section is a
-product of factors with 12 rows or columns, and a level costs O(2ᵐ) time and memory.
+A smooth kernel is, to rounding, a short sum of products of polynomials. So every matrix of the
+section is a product of narrow factors, and a level costs O(2ᵐ) time and memory. The public
+functions that involve a kernel are for the paper's, exp(−st); `dsmlib.paper` takes any other.
 """
 
+import math
 from collections.abc import Callable
+from functools import cache, lru_cache, partial
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
+from ._equation import Equation, Function, papers_kernel
+from ._expansion import Expansion, vander
 from ._inputs import Array, inside, integer, numbers, positive
 from ._spectrum import Spectrum, norm
-from .iteration import Stage
+from .iteration import Condition, Stage, conditions_at
 
 __all__ = [
     "MAX_LEVEL",
@@ -28,10 +33,11 @@ __all__ = [
 MAX_LEVEL = 21
 """The highest level: 2²¹ unknowns."""
 
-RANK = 12  # interpolating exp(−st) at 12 Chebyshev points in s errs by under 3e-16
+MAX_FACTOR = 2**25  # entries in a factor, so a kernel of more than 16 terms has a lower limit
 CELLS = 180  # Taylor cells in each Haar cell
 ADJOINT_TOLERANCE = 1e-8  # the exact adjoint replaces Taylor's when that moves u by less
-Function = Callable[[Array], Array]
+Quadrature = Callable[[int], tuple[ArrayLike, ArrayLike]]
+Scheme = Callable[[float], Stage]
 
 
 def basis(m: int, x: ArrayLike) -> Array:
@@ -41,7 +47,8 @@ def basis(m: int, x: ArrayLike) -> Array:
 
     Examples
     --------
-    >>> basis(1, [0.25, 0.75])
+    >>> from dsmlib import haar
+    >>> haar.basis(1, [0.25, 0.75])
     array([[ 1.,  1.],
            [ 1., -1.]])
     """
@@ -55,7 +62,8 @@ def transform(values: ArrayLike) -> Array:
 
     Examples
     --------
-    >>> transform([3, 1])
+    >>> from dsmlib import haar
+    >>> haar.transform([3, 1])
     array([2., 1.])
     """
     means = _dyadic("values", values)
@@ -108,7 +116,7 @@ def cell_of(x: Array, cells: int) -> Array:
     return np.asarray(np.minimum((x * cells).astype(int), cells - 1))
 
 
-def adaptive_scheme(f: Function, level: Callable[[float], int]) -> Callable[[float], Stage]:
+def adaptive_scheme(f: Function, level: Callable[[float], int]) -> Scheme:
     """The systems (129) and (130) for data f, as a function of a for `dsmlib.iterate`.
 
     f maps an array of s to real values, or to a constant; ``level(a)`` is m. Taylor's adjoint
@@ -116,83 +124,148 @@ def adaptive_scheme(f: Function, level: Callable[[float], int]) -> Callable[[flo
 
     Examples
     --------
-    >>> adaptive_scheme(np.cos, lambda a: 1)(0.25).u.round(3)
+    >>> import numpy as np
+    >>> from dsmlib import haar
+    >>> haar.adaptive_scheme(np.cos, lambda a: 1)(0.25).u.round(3)
     array([0.758, 0.075])
     """
-    data_norm = norm(_data_moments(f, 10, 2**10)[0])
-    held: dict[tuple[int, bool], Spectrum] = {}
+    equation = Equation(papers_kernel(), partial(_sample, f))
+    levels, data_norm = Levels(equation.kernel), norm(equation.on_cells(2**10))
+
+    @lru_cache(1)
+    def systems(m: int, taylor: bool) -> Spectrum:
+        moments = _taylor_moments(equation, m) if taylor else equation.coefficients
+        V, s, rhs = levels.system(m, moments)  # as k is symmetric, (128) is (127)
+        return Spectrum.from_svd(V, s, V.T, equation.on_cells(2**m))._replace(rhs=rhs)
 
     def tikhonov(a: float) -> Stage:
         a = positive("a", a)
         m = integer(f"the level at a = {a:.3g}", level(a), 0, MAX_LEVEL)
         # The two adjoints' kernels differ by at most t²(s − d)²/2, hence by h²/10 in norm.
         taylor = (CELLS * 2**m) ** -2.0 / 10 * data_norm / a > ADJOINT_TOLERANCE
-        if (m, taylor) not in held:
-            held.clear()
-            held[m, taylor] = _adaptive_spectrum(f, m, taylor)
-        return _stage(held[m, taylor], a, m)
+        return _stage(*systems(m, taylor).solve(a), m)
 
     return tikhonov
 
 
-def fixed_scheme(f: Function, m: int) -> Callable[[float], Stage]:
+def measured_scheme(equation: Equation, levels: "Levels", level: Callable[[float], int]) -> Scheme:
+    """The system (129) with the exact adjoint, the discrepancy of (74), and the conditions."""
+
+    @lru_cache(1)
+    def systems(m: int) -> tuple[Array, Array, Array, Spectrum]:
+        U, s, Vh = np.linalg.svd(levels.roots(m)[1])  # Q⁽ᵐ⁾ = U s² U*
+        data = Spectrum.from_svd(U, s, Vh, equation.coefficients)
+        return *levels.system(m, equation.coefficients), data._replace(outside=equation.outside)
+
+    def tikhonov(a: float) -> Stage:
+        m = integer(f"the level at a = {a:.3g}", level(a), 0, levels.highest)
+        V, s, rhs, data = systems(m)
+        return _stage(V @ (rhs / (s * s + a)), data.solve(a)[1], m, levels.conditions(m, a))
+
+    return tikhonov
+
+
+def fixed_scheme(equation: Equation, m: int) -> Scheme:
     """The system (136), with A*A for the printed A, at one level."""
-    size = 2 ** integer("m", m, 0, MAX_LEVEL)
-    primitives = chebyshev.chebval(np.linspace(-1, 1, size + 1), chebyshev.chebint(np.eye(RANK)))
-    Q, R = np.linalg.qr(np.diff(primitives).T * np.sqrt(size) / 2)
-    U, s, Vh = np.linalg.svd(R @ _kernel_factor(size), full_matrices=False)  # (137) is Q U s V*
-    spectrum = Spectrum.from_svd(Q @ U, s, Vh, _data_moments(f, m, max(size, 2**12))[0])
-    return lambda a: _stage(spectrum, a, m)
+    sigma, left, right = equation.kernel
+    Q, R = np.linalg.qr(left.on_cells(2**m))
+    U, s, Vh = np.linalg.svd(R * sigma @ right.on_cells(2**m).T, full_matrices=False)
+    spectrum = Spectrum.from_svd(Q @ U, s, Vh, equation.on_cells(2**m))  # (137) is Q U s V*
+    return lambda a: _stage(*spectrum.solve(a), m)
 
 
-def _stage(spectrum: Spectrum, a: float, m: int) -> Stage:
-    # The spectrum is in the basis of normalised cell indicators, which spans the same space.
-    u, discrepancy = spectrum.solve(a)
-    return Stage(transform(u * np.sqrt(len(u))), discrepancy, m)
+def highest_level(kernel: Expansion) -> int:
+    return min(MAX_LEVEL, int(math.log2(MAX_FACTOR / len(kernel.sigma))))
 
 
-def _adaptive_spectrum(f: Function, m: int, taylor: bool) -> Spectrum:
-    factor = _kernel_factor(2**m)
-    points, beta = simpson(m)
-    R = np.asarray(np.linalg.qr(np.sqrt(beta)[:, None] * _chebyshev(points), mode="r"))
-    V, s, _ = np.linalg.svd(factor.T @ R.T, full_matrices=False)  # (127) = (128) = V s² V*
-    g, moments = _data_moments(f, m, CELLS * 2**m if taylor else 2 ** max(m, 12), taylor)
-    v = moments @ factor  # (125)
-    return Spectrum.from_svd(V, s, V.T, g)._replace(rhs=V.T @ v)
+class Levels:
+    """The operators of each level for one kernel and quadrature rule, and their measured errors.
 
-
-def _kernel_factor(size: int) -> Array:
-    """F with ⟨k(s, ·), normalised indicator of cell i⟩ = Σᵣ Tᵣ(2s − 1) F[r, i]."""
-    s = (chebyshev.chebpts1(RANK)[:, None] + 1) / 2
-    integrals = np.exp(-s * np.arange(size) / size) * (-np.expm1(-s / size) / s * np.sqrt(size))
-    return np.asarray(np.linalg.inv(_chebyshev(s[:, 0])) @ integrals)
-
-
-def _chebyshev(s: Array) -> Array:
-    return np.asarray(chebyshev.chebvander(2 * s - 1, RANK - 1))
-
-
-def _data_moments(f: Function, m: int, cells: int, taylor: bool = False) -> tuple[Array, Array]:
-    """Integrate f against the normalised indicators (126), and against each Tᵣ(2s − 1).
-
-    With `taylor`, Tᵣ is linearised on each cell as in (113). A cell gets three Gauss points.
+    Matrices are written in the kernel's singular functions, where T and Q are both diag(σ²).
     """
-    nodes, weights = legendre.leggauss(3)
-    offsets, weights = (nodes + 1) / (2 * cells), weights / (2 * cells)
-    derivative = 2 * chebyshev.chebder(np.eye(RANK))
-    g, moments = np.zeros(2**m), np.zeros(RANK)
-    for start in range(0, cells, 4096):  # blocks that fit the cache
-        index = np.arange(start, min(start + 4096, cells))
-        s = index / cells + offsets[:, None]
-        weighted = _sample(f, s) * weights[:, None]
-        mass, owner = weighted.sum(axis=0), index // (cells >> m)
-        g[owner[0] : owner[-1] + 1] += np.bincount(owner - owner[0], mass)
-        if taylor:
-            T = _chebyshev(index / cells)
-            moments += mass @ T + (offsets @ weighted) @ T[:, :-1] @ derivative
-        else:
-            moments += weighted.ravel() @ _chebyshev(s.ravel())
-    return g * np.sqrt(2**m), moments
+
+    def __init__(self, kernel: Expansion, quadrature: Quadrature = simpson, eta: float = 10.0):
+        self.kernel, self.quadrature, self.eta = kernel, quadrature, eta
+        self.highest = highest_level(kernel)
+        self.roots, self._errors = cache(self._roots), cache(self._quadrature_errors)
+        self._missed, self._haar_errors = kernel.right.beyond_levels(), list[float]()
+
+    def system(self, m: int, moments: Array) -> tuple[Array, Array, Array]:
+        """V and s with (127) = V s² V*, and V* times (125), given the data's `moments`."""
+        sigma, _, right = self.kernel
+        Q, R = np.linalg.qr(right.on_cells(2**m))
+        V, s, _ = np.linalg.svd(R @ self.roots(m)[0], full_matrices=False)
+        return Q @ V, s, V.T @ R @ (sigma * moments)
+
+    def _roots(self, m: int) -> tuple[Array, Array]:
+        """Square matrices F with F F* = T⁽ᵐ⁾, by the rule in s, and = Q⁽ᵐ⁾, by the rule in t."""
+        (sigma, left, right), rule = self.kernel, _checked(self.quadrature, m)
+        grams = (np.linalg.eigh(side.gram(*rule)) for side in (left, right))
+        of_T, of_Q = (sigma[:, None] * V * np.sqrt(np.maximum(x, 0)) for x, V in grams)
+        return of_T, of_Q
+
+    def _quadrature_errors(self, m: int) -> list[float]:
+        exact = np.diag(self.kernel.sigma**2)
+        return [_size(exact - F @ F.T) for F in self.roots(m)]
+
+    def haar_error(self, m: int) -> float:
+        """‖K − KPₘ‖, which is also the error (52) of the adjoint that a step uses, PₘK*."""
+        sigma = self.kernel.sigma
+        while len(self._haar_errors) <= m:
+            self._haar_errors.append(math.sqrt(_size(sigma[:, None] * next(self._missed) * sigma)))
+        return self._haar_errors[m]
+
+    def conditions(self, m: int, a: float) -> tuple[Condition, ...]:
+        e_T, e_Q = self._errors(m)
+        return conditions_at(a, self.eta, self.kernel.sigma[0], e_T, e_T, self.haar_error(m), e_Q)
+
+    def lean(self, a: float) -> int:
+        """The least level with Haar's error at most √a/2, or one past the highest."""
+        levels = range(1, self.highest + 1)
+        return next((m for m in levels if self.haar_error(m) <= math.sqrt(a) / 2), levels.stop)
+
+    def least(self, a: float) -> int:
+        """The least level that breaks no condition."""
+        broken = [52]
+        for m in range(self.lean(a), self.highest + 1):
+            broken = [c.equation for c in self.conditions(m, a) if c.status == "violated"]
+            if not broken:
+                return m
+        remedy = "raise delta" if 52 in broken else "raise delta or eta, or use a better quadrature"
+        raise ValueError(
+            f"at a = {a:.3g}, no level up to the limit of {self.highest} meets ({broken[0]});"
+            f" {remedy}"
+        )
+
+
+def _size(symmetric: Array) -> float:
+    return float(np.abs(np.linalg.eigvalsh(symmetric)).max())
+
+
+def _checked(quadrature: Quadrature, m: int) -> tuple[Array, Array]:
+    rule = numbers(f"quadrature({m})", quadrature(m), real=True)
+    if rule.ndim != 2 or len(rule) != 2 or not rule.size:
+        raise ValueError(f"quadrature({m}) must return a pair (points, weights) of equal lengths")
+    points, weights = rule
+    if np.abs(points - 0.5).max() > 0.5 + 1e-12 or weights.min() < 0:
+        raise ValueError(f"quadrature({m}) must have its points in [0, 1] and no negative weight")
+    return points, weights
+
+
+def _stage(u: Array, discrepancy: float, m: int, conditions: tuple[Condition, ...] = ()) -> Stage:
+    # u is in the basis of normalised cell indicators, which spans the same space.
+    return Stage(transform(u * np.sqrt(len(u))), discrepancy, m, conditions)
+
+
+def _taylor_moments(equation: Equation, m: int) -> Array:
+    """The data's inner products with the left singular functions, linearised as in (113)."""
+    left = equation.kernel.left
+    slopes, moments = chebyshev.chebder(left.coefficients, scl=2), 0
+    for starts, s, weighted in equation.cells(CELLS * 2**m, graded=False):
+        T = vander(starts, left.terms)
+        moments += weighted.sum(axis=0) @ T @ left.coefficients
+        moments += ((s - starts) * weighted).sum(axis=0) @ T[:, :-1] @ slopes
+    return np.asarray(moments)
 
 
 def _sample(f: Function, s: Array) -> Array:

@@ -1,5 +1,6 @@
 """The recursion (11) and its discrepancy (74). Every scheme in the library runs through here."""
 
+import math
 from collections.abc import Callable, Iterator
 from itertools import count
 from typing import NamedTuple
@@ -9,6 +10,8 @@ import numpy as np
 from ._inputs import Array, fraction, positive
 
 __all__ = ["Condition", "Stage", "Step", "iterate"]
+
+RESOLUTION = 1e-13  # an error under this share of its operator's norm may be rounding
 
 
 class Condition(NamedTuple):
@@ -29,6 +32,13 @@ class Condition(NamedTuple):
         if self.measured > max(self.allowed, self.rounding):
             return "violated"
         return "met" if self.allowed >= self.rounding else "below double precision"
+
+
+def conditions_at(a: float, eta: float, size: float, *errors: float) -> tuple[Condition, ...]:
+    """The errors of (50), (51), (52) and (62), in that order, for a K whose norm is `size`."""
+    allowed = a / 2, eta * a * a, math.sqrt(a) / 2, a / 2
+    rounding = [RESOLUTION * float(size) ** power for power in (2, 2, 1, 2)]
+    return tuple(map(Condition, (50, 51, 52, 62), errors, allowed, rounding))
 
 
 class Stage(NamedTuple):
@@ -95,10 +105,17 @@ def iterate(
     --------
     The equation u = 1, whose Tikhonov solution is 1 / (1 + a):
 
+    >>> import numpy as np
+    >>> from dsmlib import Stage, iterate
     >>> steps = iterate(lambda a: Stage(np.array([1 / (1 + a)]), a / (1 + a)))
     >>> [round(float(next(steps).u[0]), 4) for _ in range(4)]
     [0.6, 0.8559, 0.9524, 0.9852]
     """
+    if not callable(tikhonov):
+        raise ValueError(
+            f"tikhonov must be a function of a, got {type(tikhonov).__name__};"
+            " for a matrix K and data f, pass matrices.exact(K, f)"
+        )
     q, alpha0 = fraction("q", q), positive("alpha0", alpha0)
     G0 = 0.0 if G0 == 0 else positive("G0", G0)
     if variant not in (74, 133):

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from ._inputs import Array, integer, numbers, positive
 from ._spectrum import Spectrum, norm
-from .iteration import Stage
+from .iteration import Condition, Stage, conditions_at
 
-__all__ = ["approximate", "exact", "with_singular_values"]
+__all__ = ["approximate", "conditions", "exact", "with_singular_values"]
 
 
 def exact(K: ArrayLike, f: ArrayLike) -> Callable[[float], Stage]:
@@ -19,7 +19,8 @@ def exact(K: ArrayLike, f: ArrayLike) -> Callable[[float], Stage]:
 
     Examples
     --------
-    >>> exact([[1.0]], [1.0])(1.0).u
+    >>> from dsmlib import matrices
+    >>> matrices.exact([[1.0]], [1.0])(1.0).u
     array([0.5])
     """
     K, f = numbers("K", K), numbers("f", f)
@@ -38,8 +39,10 @@ def approximate(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from dsmlib import matrices
     >>> one = np.eye(1)
-    >>> approximate(lambda a: (one + a / 2, one, one), [1.0])(1.0).u
+    >>> matrices.approximate(lambda a: (one + a / 2, one, one), [1.0])(1.0).u
     array([0.4])
     """
     data = numbers("f", f)
@@ -59,6 +62,61 @@ def approximate(
     return tikhonov
 
 
+def conditions(
+    K: ArrayLike,
+    a: float,
+    *,
+    T: ArrayLike | None = None,
+    adjoint: ArrayLike | None = None,
+    Q: ArrayLike | None = None,
+    basis: ArrayLike | None = None,
+    eta: float = 10.0,
+) -> tuple[Condition, ...]:
+    """Measure the conditions (50), (51), (52) and (62) on your own approximations of a matrix K.
+
+    Put the result in a `dsmlib.Stage`, and `dsmlib.run` will warn of any that is broken.
+
+    Parameters
+    ----------
+    K, a
+        The exact operator, in orthonormal bases, and the step's parameter.
+    T, adjoint, Q
+        T⁽ᵐ⁾, Kₘ* and Q⁽ᵐ⁾, before any projection. One that is left out is exact.
+    basis
+        Orthonormal columns that span the space in which the step seeks its solution. Then (52)
+        is measured on the projected adjoint, so with the exact one it reads ‖K − KP‖ ≤ √a/2.
+    eta
+        (51) allows ηa². The paper's theory has η = 1, and its experiments 10.
+
+    Examples
+    --------
+    >>> from dsmlib import matrices
+    >>> [c.status for c in matrices.conditions([[1.0]], 0.01, T=[[1.002]])]
+    ['met', 'violated', 'met', 'met']
+    """
+    K, a, eta = numbers("K", K), positive("a", a), positive("eta", eta)
+    if K.ndim != 2 or not K.size:
+        raise ValueError(f"K must be a matrix, got shape {K.shape}")
+    star = K.conj().T
+
+    def given(name: str, value: ArrayLike | None, exact: Array) -> Array:
+        matrix = exact if value is None else numbers(name, value)
+        if matrix.shape != exact.shape:
+            raise ValueError(f"{name} must have shape {exact.shape} to fit K, got {matrix.shape}")
+        return matrix
+
+    exact_T, exact_Q = star @ K, K @ star
+    T, Q, adjoint = given("T", T, exact_T), given("Q", Q, exact_Q), given("adjoint", adjoint, star)
+    used = adjoint
+    if basis is not None:
+        B = numbers("basis", basis)
+        if B.ndim != 2 or len(B) != len(star) or norm(B.conj().T @ B - np.eye(B.shape[1])) > 1e-8:
+            raise ValueError(f"basis must have orthonormal columns of length {len(star)}")
+        used = B @ (B.conj().T @ adjoint)
+    operators = K, exact_T - T, T - adjoint @ K, star - used, exact_Q - Q
+    return conditions_at(a, eta, *(float(np.linalg.norm(M, 2)) for M in operators))
+
+
 def with_singular_values(values: ArrayLike, shape: tuple[int, int], seed: int = 0) -> Array:
     """A random complex matrix with the given singular values, and zeros for the rest.
 
@@ -66,7 +124,10 @@ def with_singular_values(values: ArrayLike, shape: tuple[int, int], seed: int = 
 
     Examples
     --------
-    >>> np.linalg.svd(with_singular_values([2, 1], (4, 3)), compute_uv=False).round(12)
+    >>> import numpy as np
+    >>> from dsmlib import matrices
+    >>> K = matrices.with_singular_values([2, 1], (4, 3))
+    >>> np.linalg.svd(K, compute_uv=False).round(12)
     array([2., 1., 0.])
     """
     s = numbers("values", values, real=True)

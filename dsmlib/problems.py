@@ -33,7 +33,15 @@ __all__ = [
 
 @dataclass(frozen=True)
 class Problem:
-    """A test equation."""
+    """An equation ∫ k(s, t) u(t) dt = f(s): one of the library's, or your own for `dsmlib.paper`.
+
+    Examples
+    --------
+    >>> from dsmlib.problems import Problem
+    >>> mine = Problem("mine", lambda s, t: 1 / (1 + s + t), (0, 1), (0, 2), lambda t: t)
+    >>> mine.data(0.0).round(4)
+    np.float64(0.3069)
+    """
 
     name: str
     """Its usual name."""
@@ -43,9 +51,9 @@ class Problem:
     """The interval of t."""
     data_domain: tuple[float, float]
     """The interval of s."""
-    solution: Callable[[Array], Array] | None = field(repr=False)
-    """u(t), or None if there is no solution in L²."""
-    source: str
+    solution: Callable[[Array], Array] | None = field(default=None, repr=False)
+    """u(t), or None if it is not known, or if there is none in L²."""
+    source: str = ""
     """Where it comes from."""
     _formula: Callable[[Array], Array] | None = field(default=None, repr=False)
 
@@ -75,7 +83,9 @@ class Problem:
 
         Examples
         --------
-        >>> round(float(np.linalg.norm(paper.matrix(), 2)), 4)
+        >>> import numpy as np
+        >>> from dsmlib import problems
+        >>> round(float(np.linalg.norm(problems.paper.matrix(), 2)), 4)
         0.8096
         """
         (s, w), (t, r) = _gauss(*self.data_domain, n), self.grid(n)

@@ -2,8 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from ._inputs import Array, fraction, integer, positive
@@ -85,7 +85,7 @@ class Balancing:
 
     Examples
     --------
-    >>> from dsmlib import iterate, matrices
+    >>> from dsmlib import Balancing, iterate, matrices, run
     >>> result = run(iterate(matrices.exact([[1.0]], [1.0])), Balancing(1e-6))
     >>> result.n, len(result.history)
     (7, 11)
@@ -161,6 +161,8 @@ class Run:
 def run(steps: Iterable[Step], stop: Callable[[Step], bool] | int, max_steps: int = 5000) -> Run:
     """Take steps until a rule says stop.
 
+    If a step has recorded a `Condition` that it breaks, a warning says which, and at which step.
+
     Parameters
     ----------
     steps
@@ -173,11 +175,12 @@ def run(steps: Iterable[Step], stop: Callable[[Step], bool] | int, max_steps: in
 
     Examples
     --------
-    >>> from dsmlib import iterate, matrices
+    >>> from dsmlib import Discrepancy, iterate, matrices, run
     >>> run(iterate(matrices.exact([[1.0]], [1.0])), Discrepancy(1e-3)).n
     6
     """
     result = run_quietly(steps, stop, max_steps)
+    result = doubted(result, broken_conditions(result))
     warn_if_doubtful(result)
     return result
 
@@ -207,6 +210,26 @@ def run_quietly(steps: Iterable[Step], stop: Callable[[Step], bool] | int, max_s
             " delta or C may be too small for these data."
         )
     return Run(tuple(history), history[-1].n, False, message)
+
+
+def broken_conditions(result: Run) -> Iterator[str]:
+    """A sentence for each condition that some step breaks, about the first such step."""
+    told = set()
+    for step in result.history:
+        for c in step.conditions:
+            if c.status == "violated" and c.equation not in told:
+                told.add(c.equation)
+                yield (
+                    f"Level {step.level} at step {step.n} breaks ({c.equation}):"
+                    f" the error is {c.measured:.3g}, where {c.allowed:.3g} is allowed."
+                )
+
+
+def doubted(result: Run, doubts: Iterable[str]) -> Run:
+    """The run, no longer converged if there is any doubt, with each added to its message."""
+    for doubt in doubts:
+        result = replace(result, converged=False, message=f"{result.message} {doubt}")
+    return result
 
 
 def warn_if_doubtful(result: Run, stacklevel: int = 3) -> None:

@@ -87,6 +87,7 @@ def test_fixed_agrees_with_the_oracle(delta, m):
         *SHARED_OPTIONS,
         {"eta": 1.0},
         {"eta": 1e4},
+        {"eta": 1e300},
         {"level": lambda a: 2},
         {"level": lambda a: paper.level_rule(a, floor=0)},
         {"level": lambda a: 5 if a > 0.02 else 3},
@@ -167,7 +168,7 @@ def test_a_rule_that_never_triggers_ends_with_a_warning(call):
         ({"steps": 10**9}, "steps is 1000000000, past the limit"),
         ({"noise": lambda s: np.sqrt(s - 0.5)}, "noise returned NaN"),
         ({"noise": lambda s: 1j * s}, "noise must be real"),
-        ({"noise": 0.01}, "noise failed"),
+        *(({"noise": x}, "noise must be a function") for x in (0.01, np.zeros(9))),
     ],
 )
 def test_bad_input_names_its_cause(scheme, options, cause):
