@@ -45,7 +45,7 @@ class Guard(ast.NodeTransformer):
     """Holds back every cell but those that Run All must pass on its way to a correction."""
 
     def __init__(self, shell: Any, hypotheses: Callable[[], None]) -> None:
-        self.shell, self.hypotheses = shell, hypotheses
+        self.hypotheses = hypotheses
         self.is_above = False  # of the running cell
         self.above: set[str] = set()  # the cells that have run and owe nothing to the parameters
         known = set(dir(builtins)) | {"get_ipython"}
@@ -65,18 +65,11 @@ class Guard(ast.NodeTransformer):
         return cell if passes or self.admits() else ast.Module([], [])
 
     def admits(self) -> bool:
-        """Whether the hypotheses hold. If not, say so under the running cell.
-
-        A cell that raises makes Run All leave the later ones blank, so a reader far down the page
-        would see no reason. It raises only where nobody is reading, as in a build.
-        """
+        """Whether the hypotheses hold. If not, say so under the running cell."""
         try:
             _test(self.hypotheses)
-        except BrokenHypothesis:
-            request = getattr(self.shell, "parent_header", {})
-            if not request.get("content", {}).get("allow_stdin"):
-                raise
-            self.shell.showtraceback()
+        except BrokenHypothesis as error:
+            error.show_or_raise()
             return False
         return True
 

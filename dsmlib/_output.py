@@ -16,6 +16,17 @@ class Brief(AssertionError):
     def _render_traceback_(self) -> list[str]:
         return [f"{type(self).__name__}: {self}", *getattr(self, "__notes__", [])]
 
+    def show_or_raise(self) -> None:
+        """Show the error that is being handled, and raise it only if nobody reads, as in a build.
+
+        A cell that raises makes Run All leave the later ones blank, and a reader who is far down
+        the page would then see no reason.
+        """
+        shell: Any = get_ipython()
+        if not getattr(shell, "parent_header", {}).get("content", {}).get("allow_stdin"):
+            raise self
+        shell.showtraceback()
+
 
 def emit(data: dict[str, Any], metadata: dict[str, Any] | None = None, **options: Any) -> None:
     """Display data given by MIME type, or print their text/plain where there is no IPython."""

@@ -172,12 +172,15 @@ def hypotheses(function: Callable[[], None]) -> Callable[[], None]:
 
 @contextmanager
 def may_fail(reason: str) -> Iterator[None]:
-    """Give the reason why the checks in a ``with`` block can fail though no hypothesis does."""
+    """Give the reason why the checks in a ``with`` block can fail though no hypothesis does.
+
+    It is shown with the failure. In a notebook that someone is running, the cell then goes on.
+    """
     try:
         yield
     except CheckFailed as error:
         error.add_note(printable(reason))
-        raise
+        error.show_or_raise()
 
 
 def exercise(checker: Callable[[Any], None]) -> Callable[[Any], None]:

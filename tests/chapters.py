@@ -42,6 +42,10 @@ def code_in_view(path):
     return [cell for cell in unfolded(path) if cell.cell_type == "code" and not is_hidden(cell)]
 
 
+def tagged(path, tag):
+    return [cell for cell in cells(path, "code") if tag in tags(cell)]
+
+
 def prompts(path):
     """The paragraphs that invite the reader to edit the parameters."""
     paragraphs = [p for cell in cells(path, "markdown") for p in cell.source.split("\n\n")]

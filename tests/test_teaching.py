@@ -1,29 +1,21 @@
 """What a student meets in each chapter, read from the stored notebooks."""
 
-import dis
+import ast
 import re
-from types import CodeType
 
 import pytest
 
-from .chapters import NOTEBOOKS, cells, code_in_view, each_notebook, prompts, tags, unfolded
+from dsmlib._hypotheses import global_names
+
+from .chapters import NOTEBOOKS, cells, code_in_view, each_notebook, prompts, tagged, tags, unfolded
 from .helpers import OF_THE_PAPER, prose
 
 WIDTH = 72
+EDITS = "# Put an edit below this line, in place of the last one."
 
 
 def figures(cell):
     return sum("image/png" in output.get("data", {}) for output in cell.get("outputs", []))
-
-
-def global_names(source):
-    """The global names that the code binds, and those that it reads."""
-    scopes, steps = [compile(source, "<cell>", "exec")], []
-    for scope in scopes:
-        scopes += [inner for inner in scope.co_consts if isinstance(inner, CodeType)]
-        steps += dis.get_instructions(scope)
-    bound = {s.argval for s in steps if s.opname in ("STORE_NAME", "STORE_GLOBAL")}
-    return bound, {s.argval for s in steps if s.opname in ("LOAD_NAME", "LOAD_GLOBAL")}
 
 
 @each_notebook
@@ -36,7 +28,7 @@ def test_code_in_view_fits_a_blackboard(path):
 def test_code_in_view_uses_nothing_that_is_defined_out_of_view(path):
     in_view, hidden, used = code_in_view(path), set(), set()
     for cell in cells(path, "code"):
-        bound, read = global_names(cell.source)
+        bound, read = global_names(compile(cell.source, "<cell>", "exec"))
         if cell in in_view:
             hidden -= bound
             used |= read & hidden
@@ -59,9 +51,56 @@ def test_every_figure_has_a_numbered_caption(path):
 
 @each_notebook
 def test_one_cell_of_parameters_is_in_view_with_things_to_try(path):
-    found = [cell for cell in cells(path, "code") if "parameters" in tags(cell)]
+    found = tagged(path, "parameters")
     assert len(found) == 1 and found[0] in code_in_view(path)
-    assert prompts(path)
+    assert found[0].source.endswith(EDITS) and prompts(path)
+
+
+@each_notebook
+def test_the_hypotheses_have_the_next_cell_to_themselves(path):
+    all_cells = NOTEBOOKS[path].cells
+    cell = all_cells[all_cells.index(tagged(path, "parameters")[0]) + 1]
+    assert tagged(path, "hypotheses") == [cell] and "hide-input" in tags(cell)
+    (function,) = ast.parse(cell.source).body
+    assert [ast.unparse(line) for line in function.decorator_list] == ["check.hypotheses"]
+    assert all(node.msg for node in ast.walk(function) if isinstance(node, ast.Assert))
+
+
+@each_notebook
+def test_every_loop_is_bounded(path):
+    nodes = [node for cell in cells(path, "code") for node in ast.walk(ast.parse(cell.source))]
+    calls = [node for node in nodes if isinstance(node, ast.Call)]
+    endless = [node for node in nodes if isinstance(node, ast.While)]
+    endless += [call for call in calls if ast.unparse(call.func) in ("itertools.count", "count")]
+    assert not [ast.unparse(node) for node in endless]
+
+
+@each_notebook
+def test_each_checker_is_followed_by_a_cell_to_type_in(path):
+    code = cells(path, "code")
+    checkers = [i for i, c in enumerate(code) if re.search(r"def check_\w+\(function", c.source)]
+    assert [code[i + 1] for i in checkers] == tagged(path, "answer")
+    for checker, answer, solution in (code[i : i + 3] for i in checkers):
+        assert "@check.exercise" in checker.source and answer in code_in_view(path)
+        (waiting,) = answer.outputs
+        name = waiting.data["text/plain"].removesuffix(" is waiting for your code.")
+        assert f"def {name}(" in answer.source
+        assert "hide-cell" in tags(solution) and name not in solution.source
+
+
+@each_notebook
+def test_each_solution_in_code_stays_folded(path):
+    for cell in tagged(path, "hide-cell"):
+        assert cell.source.startswith("check.solution()\n"), cell.source
+        assert cell.metadata.jupyter == {"source_hidden": True, "outputs_hidden": True}
+
+
+@each_notebook
+def test_no_output_dies_with_the_kernel(path):
+    nodes = [node for cell in cells(path, "code") for node in ast.walk(ast.parse(cell.source))]
+    sliders = [n for n in nodes if isinstance(n, ast.Call) and ast.unparse(n.func) == "slider"]
+    assert all(len([k for k in call.keywords if k.arg != "alt"]) == 1 for call in sliders)
+    assert not [cell.source for cell in cells(path, "code") if "ipywidgets" in cell.source]
 
 
 @each_notebook
