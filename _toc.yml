@@ -23,6 +23,7 @@ parts:
       - file: book/09-beyond
       - file: book/10-rivals
       - file: book/11-growing-levels
+      - file: book/12-your-kernel
   - caption: Using it
     numbered: 1
     chapters:
