@@ -5,6 +5,7 @@ Usage: python -m benchmarks.haar_speed [--dense-up-to M] [--fast-up-to M]
 Row m is the paper's run at δ = 0.0005 up to the first step that reaches level m, with that step's
 level held at m. Row 13 has the steps of Table 1's last row. Times include all assembly. The
 baseline is the tests' oracle, and takes the exact adjoint from level 11 on, as the library does.
+The last table has other kernels, with level 13 at every step.
 Each measurement has a fresh process with one BLAS thread. It needs Linux or macOS, and 2 GB.
 """
 
@@ -22,12 +23,20 @@ import scipy
 from threadpoolctl import threadpool_limits
 
 from dsmlib import haar, paper
+from dsmlib.problems import Problem, shaw
 from tests import dense_reference as dense
 
 DELTA = 0.0005
 FIRST_LEVEL = 5
 LAST_TAYLOR_LEVEL = 10
 SECONDS_OF_REPEATS = 2.0
+OTHER_KERNELS = {
+    "1/(1 + s + t)": Problem("", lambda s, t: 1 / (1 + s + t), (0, 1), (0, 1), lambda t: t),
+    "shaw": shaw,
+    "a Gaussian of width 0.03": Problem(
+        "", lambda s, t: np.exp(-(((s - t) / 0.03) ** 2) / 2) / 0.075, (0, 1), (0, 1), np.sin
+    ),
+}
 
 
 class Measurement(NamedTuple):
@@ -37,6 +46,8 @@ class Measurement(NamedTuple):
 
 
 def run(method, m):
+    if method in OTHER_KERNELS:
+        return paper.adaptive(DELTA, problem=OTHER_KERNELS[method], level=lambda a: m).u
     options = {"level": lambda a: min(paper.level_rule(a), m), "steps": m // 2 + 2}
     if method == "fast":
         return paper.adaptive(DELTA, **options).u
@@ -118,6 +129,11 @@ def main():
         fast = measure("fast", m)
         each = f"{1e6 * fast.seconds / 2**m:.2f}", f"{1e6 * fast.megabytes / 2**m:.0f}"
         row(m, f"{2**m:,}", milliseconds(fast), each[0], f"{fast.megabytes:.0f}", each[1])
+
+    heading("kernel, at level 13", "ms", "MB")
+    for name in OTHER_KERNELS:
+        other = measure(name, 13)
+        row(name, milliseconds(other), f"{other.megabytes:.0f}")
 
 
 if __name__ == "__main__":

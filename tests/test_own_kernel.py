@@ -13,7 +13,9 @@ from dsmlib import ConvergenceWarning, haar, matrices, paper, problems
 from dsmlib.__main__ import main
 from dsmlib.problems import Problem
 from tests import dense_reference as dense
+from tests.chapters import ROOT
 from tests.test_paper import memory_under, table_rows
+from tests.test_rerun import run_edited
 
 UNIT = (0, 1)
 HILBERT = Problem("hilbert", lambda s, t: 1 / (1 + s + t), UNIT, UNIT, lambda t: t)
@@ -340,3 +342,10 @@ def test_the_command_refuses_a_problem_that_it_cannot_tabulate(capsys, name, tex
     with pytest.raises(SystemExit) as stop:
         main(["--problem", name])
     assert stop.value.code == 2 and text in capsys.readouterr().err
+
+
+def test_chapter_7_refuses_another_kernel():
+    with pytest.raises(AssertionError, match="chapter 12"):
+        run_edited(
+            ROOT / "book" / "07-discretisation.ipynb", "kernel = lambda s, t: 1 / (1 + s + t)"
+        )
