@@ -1,142 +1,135 @@
-"""Chapter 11's blur, timed: growing grids against the full grid and against LSQR.
+"""Chapter 12's blur: growing grids against the full grid and against LSQR, all with one stop.
 
-Usage: python -m benchmarks.blur [--sizes 256 512 1024] [--noise 0.01] [--tune]
+Usage: python -m benchmarks.blur [--size 256] [--noise 0.05 0.01 0.001]
 
-The operator and the methods are the chapter's own cells, those tagged "blur", so what is timed is
-what the book shows. A larger image repeats the scene and keeps the blur's width in pixels, so it
-needs a proportionally finer grid. Each method runs until it has met the residual rule and has come
-within 1 % of the first row's error, or until its error rises.
-
-With --tune nothing is timed: it searches for the best settings, which the chapter lists as TUNED.
+The operator and the Tikhonov step are the chapter's own cells, those tagged "blur", so what is
+measured is what the book shows. A larger image repeats the scene and keeps the blur's width in
+pixels. Every method stops at its first answer whose discrepancy is at most 1.1 δ. No setting is
+picked with hindsight: where a method has one, each value that is tried gets a row.
 """
 
 import argparse
+import itertools
 import json
-import math
 import time
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
+from numpy.linalg import norm
 from threadpoolctl import threadpool_limits
 
-CHAPTER = Path(__file__).resolve().parents[1] / "book" / "11-growing-levels.ipynb"
-TILE = 256  # the side of the scene, and of the image on which the settings are tuned
-PRECONDITIONERS = [0.25**n for n in range(1, 7)]
-TOLERANCES = [30, 10, 100, 3, 300, 1]  # times the safe one; an early winner cuts the others short
+import dsmlib
+
+CHAPTER = Path(__file__).resolve().parents[1] / "book" / "12-your-kernel.ipynb"
+TILE = 256  # the side of the scene
+TAU = 1.1
+LOOSE = 10  # times the chapter's tolerance for conjugate gradients, which is proportional to δ
 
 
 def load(size):
     """The chapter's definitions, for an image with this side."""
-    names = {}
+    book = ModuleType("chapter")
     for cell in json.loads(CHAPTER.read_text("utf-8"))["cells"]:
         if "blur" in cell["metadata"].get("tags", []):
-            exec(compile("".join(cell["source"]), CHAPTER.name, "exec"), names)
-    names["SIZE"] = size
-    return names
+            exec(compile("".join(cell["source"]), CHAPTER.name, "exec"), vars(book))
+    book.SIZE = size
+    return book
 
 
-def follow(book, iterates, y, delta, goal=None):
-    """The error at the residual rule's stop, and the work and seconds needed to reach the goal.
+def parameters():
+    return (0.25**n for n in itertools.count(1))
 
-    With no goal, these are the work and seconds up to the stop.
-    """
-    book["meter"].clear()
-    at_stop, cost, error, seconds = None, None, math.inf, 0.0
+
+# Each method yields its answers, with their discrepancies.
+
+
+def average(book, f, delta, level):
+    for step in dsmlib.iterate(book.scheme(f, delta, level), embed=book.resize):
+        yield step.u, norm(book.residual(step.u, f))
+
+
+def plain(book, f, delta):
+    for stage in map(book.scheme(f, delta), parameters()):
+        yield stage.u, stage.discrepancy
+
+
+def iterated(book, f, delta):
+    x, residual = np.zeros(1), f
+    for a in parameters():
+        side = book.growing(a)
+        x = book.resize(x, side**2) + book.conjugate_gradients(side, residual, a, delta)
+        residual = book.residual(x, f)
+        yield x, norm(residual)
+
+
+def lsqr(book, f, a=None):
+    """LSQR in the form of CGLS, with the chapter's preconditioner for the parameter a, if any."""
+    K, diagonal = book.blur(book.SIZE)
+    scale = 1.0 if a is None else 1 / np.sqrt(diagonal + a)
+    x, residual = 0 * f, f
+    direction = gradient = scale * K.rmatvec(residual)
     while True:
-        start = time.perf_counter()
-        u, misfit = next(iterates)
-        seconds += time.perf_counter() - start
-        before, error = error, np.linalg.norm(book["resize"](u, len(y)) - y) / np.linalg.norm(y)
-        if at_stop is None and misfit <= 1.1 * delta:
-            at_stop = error
-        reached = at_stop is not None if goal is None else error <= 1.01 * goal
-        if reached and cost is None:
-            cost = sum(book["meter"]), seconds
-        if at_stop is not None and (cost or error > before):
-            return at_stop, cost
+        image = K @ (scale * direction)
+        length = (gradient @ gradient) / (image @ image)
+        x, residual = x + length * scale * direction, residual - length * image
+        yield x, norm(residual)
+        gradient, old = scale * K.rmatvec(residual), gradient
+        direction = gradient + (gradient @ gradient) / (old @ old) * direction
 
 
-def best_setting(outcome_of, settings):
-    """The setting that reaches the goal with the least work or, if none does, comes nearest.
-
-    `outcome_of(setting, limit)` is the chapter's race, which may give up after `limit` products.
-    """
-    ranks, limit = {}, math.inf
-    for setting in settings:
-        short, work, error = outcome_of(setting, limit)
-        ranks[setting] = (short, error if short else work)
-        limit = limit if short else min(limit, work)
-    return min(ranks, key=ranks.get)
+def entrants(book, f, delta):
+    for factor, note in [(1, ""), (LOOSE, ", loose")]:
+        yield "the average" + note, average(book, f, factor * delta, book.growing)
+        yield "the average, full grid" + note, average(book, f, factor * delta, lambda a: book.SIZE)
+        yield "plain Tikhonov" + note, plain(book, f, factor * delta)
+        yield "iterated Tikhonov" + note, iterated(book, f, factor * delta)
+    yield "LSQR", lsqr(book, f)
+    for n in (2, 3):
+        yield f"LSQR, preconditioned for a = 1/{4**n}", lsqr(book, f, 0.25**n)
 
 
-def tune(noise, precondition, names):
-    """The best setting of each of these methods, found with hindsight."""
-    book = load(TILE)
-    y, f, delta = book["photograph"](noise)
-    goal, _ = follow(book, book["averaged"](f, delta), y, delta)
-    for name in names:
-
-        def outcome_of(setting, limit, name=name):
-            iterates = book["entrant"](name, setting, f, delta, precondition)
-            return book["race"](iterates, y, goal, limit)
-
-        of_lsqr = [*PRECONDITIONERS, None] if precondition else [None]
-        yield best_setting(outcome_of, of_lsqr if name == "LSQR" else TOLERANCES)
-
-
-def measure(size, noise, a):
-    """Each method's name, its error at the stop, and its work and seconds at equal error."""
-    book = load(size)
-    y, f, delta = book["photograph"](noise)
-    methods = {name: method(f, delta) for name, method in book["ENTRANTS"].items()}
-    methods |= {"LSQR": book["cgls"](f, a), "LSQR, no preconditioner": book["cgls"](f)}
-    goal = None
-    for name, iterates in methods.items():
-        book["blur"].cache_clear()  # each method pays for building its own operators
-        error, cost = follow(book, iterates, y, delta, goal)
-        goal = goal or error
-        yield name, error, cost
+def measure(book, noise):
+    """For each method, its relative error, its products and its seconds at the stop."""
+    y, f, delta = book.photograph(noise)
+    found = {}
+    for name, answers in entrants(book, f, delta):
+        book.blur.cache_clear()  # each method pays for building its own operators
+        book.meter.clear()
+        start = time.process_time()
+        u = next(u for u, discrepancy in answers if discrepancy <= TAU * delta)
+        seconds = time.process_time() - start
+        found[name] = norm(book.resize(u, len(y)) - y) / norm(y), sum(book.meter), seconds
+    return found
 
 
 def row(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def print_settings():
-    book = load(TILE)
-    names = [*book["ENTRANTS"], "LSQR"]
-    row("Noise", "Preconditioned", *names)
-    print("|---:" * (len(names) + 2) + "|")
-    for noise, precondition in book["TUNED"]:
-        row(noise, "yes" if precondition else "no", *tune(noise, precondition, names))
-
-
-def print_timings(sizes, noise):
-    (a,) = tune(noise, True, ["LSQR"])
-    row("Side", "Method", "Error at its stop", "Products", "Seconds")
-    print("|---:|---|---:|---:|---:|")
-    for size in sizes:
-        for name, error, cost in measure(size, noise, a):
-            cells = (f"{cost[0]:.0f}", f"{cost[1]:.2f}") if cost else ("never", "")
-            row(size, name, f"{100 * error:.1f} %", *cells)
+    print("|", " | ".join(cells), "|")
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.blur", description=__doc__)
-    parser.add_argument("--sizes", type=int, nargs="+", default=[256, 512, 1024], metavar="SIDE")
-    parser.add_argument("--noise", type=float, default=0.01, help="relative to the data's norm")
-    parser.add_argument("--tune", action="store_true", help="search for the chapter's settings")
+    parser.add_argument("--size", type=int, default=TILE, help="the side of the image")
+    parser.add_argument(
+        "--noise", type=float, nargs="+", default=[0.05, 0.01, 0.001], help="relative to the data"
+    )
     options = parser.parse_args()
-    if any(size < TILE or size % TILE for size in options.sizes):
-        parser.error(f"each size must be a positive multiple of {TILE}")
-    if not 1e-3 <= options.noise <= 0.05:
-        parser.error("noise must lie between 0.001 and 0.05")
+    if options.size not in range(TILE, 8 * TILE + 1, TILE):
+        parser.error(f"size must be a multiple of {TILE}, at most {8 * TILE}")
+    if not all(1e-3 <= noise <= 0.1 for noise in options.noise):
+        parser.error("noise must lie between 0.001 and 0.1")
 
+    book = load(options.size)
     with threadpool_limits(1):
-        if options.tune:
-            print_settings()
-        else:
-            print_timings(options.sizes, options.noise)
+        runs = [measure(book, noise) for noise in options.noise]
+    measures = itertools.product(options.noise, ["Error", "Products", "Seconds"])
+    row("Method", *(f"{what}, {100 * noise:g} % noise" for noise, what in measures))
+    print("|---|" + "---:|" * 3 * len(runs))
+    for name in runs[0]:
+        cells = []
+        for error, products, seconds in (run[name] for run in runs):
+            cells += [f"{100 * error:.1f} %", f"{products:.0f}", f"{seconds:.2f}"]
+        row(name, *cells)
 
 
 if __name__ == "__main__":
