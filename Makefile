@@ -23,8 +23,9 @@ lint: $(READY)
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 
-lab: $(READY)  ## open the chapters in JupyterLab
-	"$(BIN)/jupyter" lab $(LAB_FLAGS) book
+lab: $(READY)  ## open JupyterLab at the start page
+	"$(BIN)/jupyter" lab --LabApp.default_url=/lab/tree/start.ipynb \
+		--MappingKernelManager.transport_encryption=auto $(LAB_FLAGS)
 
 refresh: $(READY)  ## rerun the notebooks and store their outputs
 	"$(BIN)/python" tools/refresh.py $(NOTEBOOKS)

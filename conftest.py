@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+os.environ["MATPLOTLIBRC"] = str(Path(__file__).parent / "book" / "matplotlibrc")
+
 # The first import scans the fonts, and may say so on stderr. That must not happen in a notebook.
 import matplotlib.font_manager  # noqa: F401
 import pytest
@@ -23,6 +25,8 @@ def pytest_configure(config):
         threadpool_limits(1)  # and for this process, which has loaded NumPy already
     if not getattr(config.option, "nbval_sanitize_with", None):
         config.option.nbval_sanitize_with = str(Path(__file__).parent / "tests" / "nbval.cfg")
+    if not getattr(config.option, "nbval_kernel_name", None):
+        config.option.nbval_current_env = True  # whatever kernel an editor has named
 
 
 @pytest.hookimpl(wrapper=True)

@@ -4,14 +4,18 @@ Usage: python tools/refresh.py [book/chapter.ipynb ...]
 """
 
 import base64
+import os
 import sys
 import time
 from pathlib import Path
+
+os.environ["MATPLOTLIBRC"] = str(Path(__file__).resolve().parents[1] / "book" / "matplotlibrc")
 
 # The first import scans the fonts, and may say so on stderr. That must not happen in a notebook.
 import matplotlib.font_manager  # noqa: F401
 import nbformat
 from nbclient import NotebookClient
+from traitlets.config import Config
 
 BOOK = Path(__file__).resolve().parents[1] / "book"
 # The README and the front page show the figure whose alternative text begins like this.
@@ -28,6 +32,7 @@ def refresh(path):
     NotebookClient(
         notebook,
         kernel_name="python3",
+        config=Config({"KernelManager": {"transport_encryption": "auto"}}),
         record_timing=False,
         store_widget_state=False,
         coalesce_streams=True,
@@ -37,9 +42,10 @@ def refresh(path):
     notebook.metadata = nbformat.from_dict(METADATA)
     for cell in notebook.cells:
         cell.metadata.pop("execution", None)
+        if "hide-cell" in cell.metadata.get("tags", []):  # running it in JupyterLab unfolds it
+            cell.metadata.pop("collapsed", None)
+            cell.metadata.jupyter = {"outputs_hidden": True, "source_hidden": True}
         for output in cell.get("outputs", []):
-            # The widget's id is random and dies with the kernel; its static twin stays.
-            output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
             if output.get("metadata", {}).get("image/png", {}).get("alt", "").startswith(COVER_ALT):
                 COVER.write_bytes(base64.b64decode(output.data["image/png"]))
     nbformat.write(notebook, path)

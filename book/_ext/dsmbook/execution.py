@@ -19,9 +19,12 @@ from jupyter_cache import get_cache
 from jupyter_cache.base import CacheBundleIn
 from jupyter_cache.executors.utils import single_nb_execution
 from sphinx.util import logging
+from traitlets.config import Config
 
 LOGGER = logging.getLogger(__name__)
 KERNELS = min(os.cpu_count() or 1, 4)  # at a time
+KERNEL = "python3"  # that of this environment, whatever name an editor has saved in a notebook
+ENCRYPTED = Config({"KernelManager": {"transport_encryption": "auto"}})  # or ipykernel warns
 
 
 def source_digest(package):
@@ -41,6 +44,18 @@ def choose_cache(app, config):
     if not current.exists():
         shutil.rmtree(caches, ignore_errors=True)
     config.nb_execution_cache_path = str(current)
+
+
+def choose_kernel(app, config):
+    config.nb_kernel_rgx_aliases = {".*": KERNEL}
+
+
+def read(path):
+    """A notebook as MyST-NB will look it up in the cache."""
+    notebook = nbformat.read(path, 4)
+    if "kernelspec" in notebook.metadata:
+        notebook.metadata.kernelspec.name = KERNEL
+    return notebook
 
 
 def is_cached(cache, notebook):
@@ -66,7 +81,7 @@ def fill_cache(app, env, pages):
         return
     cache = get_cache(app.config.nb_execution_cache_path)
     paths = [Path(env.doc2path(page)) for page in pages]
-    notebooks = {path: nbformat.read(path, 4) for path in paths if path.suffix == ".ipynb"}
+    notebooks = {path: read(path) for path in paths if path.suffix == ".ipynb"}
     due = [path for path, notebook in notebooks.items() if not is_cached(cache, notebook)]
     if due:
         # Matplotlib scans the fonts on its first import, and says so on stderr if that is slow.
@@ -76,7 +91,9 @@ def fill_cache(app, env, pages):
     def execute(path):
         timeout = app.config.nb_execution_timeout
         with TemporaryDirectory(ignore_cleanup_errors=True) as empty:
-            return single_nb_execution(notebooks[path], empty, timeout, allow_errors=False)
+            return single_nb_execution(
+                notebooks[path], empty, timeout, allow_errors=False, config=ENCRYPTED
+            )
 
     pool = ThreadPoolExecutor(KERNELS)
     try:
@@ -92,5 +109,7 @@ def fill_cache(app, env, pages):
 def setup(app):
     # The kernels inherit this. They run side by side, so more threads would only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ["MATPLOTLIBRC"] = str(Path(__file__).resolve().parents[2] / "matplotlibrc")
+    app.connect("config-inited", choose_kernel)
     app.connect("config-inited", choose_cache)
     app.connect("env-before-read-docs", fill_cache)
