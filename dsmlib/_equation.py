@@ -7,7 +7,7 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import legendre
 
 from . import problems
 from ._expansion import USE_SOLVE, Expansion, Polynomials, blocks, chebyshev_points, expand, vander
@@ -117,35 +117,52 @@ def kernel_of(problem: problems.Problem) -> Expansion:
 
 
 def exact_data(problem: problems.Problem, kernel: Expansion) -> Function:
-    """Ky, by a quadrature that finds the jumps of y; or the problem's formula, if it has no y."""
-    from scipy.integrate import quad_vec  # slow to import, and the paper's own runs do without
-
+    """Ky, or the problem's formula for it if there is no y."""
     if problem.solution is None:
         try:
             problem.data(problem.data_domain)
         except ValueError as error:
             raise ValueError(f"{error}; give your measurements as data=") from None
         return on_unit("the problem's data", problem.data, problem.data_domain)
-    y, degrees = on_unit("solution", problem.solution, problem.domain), range(kernel.right.terms)
+    (sigma, left, right), y = kernel, on_unit("solution", problem.solution, problem.domain)
+    moments = Equation(Expansion(sigma, right, left), y, _cuts_at_breaks(y)).coefficients
+    return Polynomials(left.coefficients @ (sigma * moments))
 
-    def integrand(t: float) -> Array:
-        return np.asarray(y(np.array([t])) * np.cos(np.multiply(degrees, math.acos(2 * t - 1))))
 
-    moments = quad_vec(integrand, 0, 1, epsrel=1e-11, limit=1000, points=np.arange(1, 40) / 40)[0]
-    series = kernel.left.coefficients @ (kernel.sigma * (moments @ kernel.right.coefficients))
-    return lambda s: np.asarray(chebyshev.chebval(2 * s - 1, series))
+def _cuts_at_breaks(y: Function) -> Array:
+    """Halve each cell on which y is far from a cubic, again and again, and return the cuts."""
+    starts, width, cuts, size = np.arange(DATA_CELLS) / DATA_CELLS, 1 / DATA_CELLS, [], 0.0
+    while len(starts) and width > 1e-11:
+        x = starts[:, None] + width * np.linspace(0, 1, 5)
+        values = y(np.clip(x, 1e-12, 1 - 1e-12).ravel()).reshape(x.shape)  # an end may be a pole
+        size = size or float(np.abs(values).mean())
+        starts = starts[np.abs(np.diff(values, 4)[:, 0]) * width > 1e-12 * size][:DATA_CELLS]
+        width /= 2
+        cuts.append(starts + width)
+        starts = np.append(starts, starts + width)
+    return np.concatenate(cuts)
+
+
+def pair(name: str, value: Any, wanted: str) -> tuple[Array, Array]:
+    """Two real vectors of one length."""
+    try:
+        first, second = value
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be {wanted}") from None
+    x, y = numbers(name, first, real=True), numbers(name, second, real=True)
+    if x.ndim != 1 or x.shape != y.shape or not x.size:
+        raise ValueError(f"{name} must be {wanted}, of one length; got {x.shape} and {y.shape}")
+    return x, y
 
 
 def measured(problem: problems.Problem, kernel: Expansion, data: Any) -> tuple[Equation, float]:
     """The equation with a user's data, and about how far lines between samples are off."""
-    from scipy.interpolate import PchipInterpolator
+    from scipy.interpolate import PchipInterpolator  # slow to import, and seldom needed
 
     if callable(data):
         return Equation(kernel, on_unit("data", data, problem.data_domain)), 0.0
-    samples, (a, b) = numbers("data", data, real=True), problem.data_domain
-    if samples.ndim != 2 or len(samples) != 2 or samples.shape[1] < 3:
-        raise ValueError("data must be a function of s, or a pair (s, values) of 3 samples or more")
-    s, values = samples[:, np.argsort(samples[0])]
+    samples = np.array(pair("data", data, "a function of s, or a pair (s, values)"))
+    (s, values), (a, b) = samples[:, np.argsort(samples[0])], problem.data_domain
     if (np.diff(s) == 0).any():
         raise ValueError("data has two samples at the same s; replace them by their mean")
     if max(abs(s[0] - a), abs(s[-1] - b)) > slack((a, b)):

@@ -101,8 +101,9 @@ def expand(kernel: Callable[[Array, Array], Array], degree: int = MAX_DEGREE) ->
     tail = np.concatenate([sizes[degree:].ravel(), sizes[:degree, degree:].ravel()])
     if (share := norm(tail) / norm(sizes)) > SMOOTH:
         raise ValueError(
-            f"kernel is not smooth, or is too narrow to expand: polynomials of degree {degree}"
-            f" leave {share:.0e} of it, and {SMOOTH:.0e} is allowed. {USE_SOLVE}"
+            "kernel is not smooth, or is too narrow to expand, or its formula loses digits to"
+            f" cancellation: polynomials of degree {degree} leave {share:.0e} of it, and"
+            f" {SMOOTH:.0e} is allowed. {USE_SOLVE}"
         )
     rows, columns = np.nonzero(sizes >= min(max(2 * tail.max(), np.finfo(float).eps), 1))
     series = series[: rows.max() + 1, : columns.max() + 1]

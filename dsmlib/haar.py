@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
-from ._equation import Equation, Function, papers_kernel
+from ._equation import Equation, Function, pair, papers_kernel
 from ._expansion import Expansion, vander
 from ._inputs import Array, inside, integer, numbers, positive
 from ._spectrum import Spectrum, norm
@@ -243,12 +243,11 @@ def _size(symmetric: Array) -> float:
 
 
 def _checked(quadrature: Quadrature, m: int) -> tuple[Array, Array]:
-    rule = numbers(f"quadrature({m})", quadrature(m), real=True)
-    if rule.ndim != 2 or len(rule) != 2 or not rule.size:
-        raise ValueError(f"quadrature({m}) must return a pair (points, weights) of equal lengths")
-    points, weights = rule
+    points, weights = pair(f"quadrature({m})", quadrature(m), "a pair (points, weights)")
     if np.abs(points - 0.5).max() > 0.5 + 1e-12 or weights.min() < 0:
         raise ValueError(f"quadrature({m}) must have its points in [0, 1] and no negative weight")
+    if abs(weights.sum() - 1) > 0.4:
+        raise ValueError(f"quadrature({m}) has weights that total {weights.sum():.3g}, far from 1")
     return points, weights
 
 

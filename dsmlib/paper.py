@@ -138,7 +138,8 @@ def adaptive(
         The default is the constant whose norm is δ. It is integrated with about a thousand
         points or more, so features much finer than a thousandth of the interval may be lost.
     variant
-        The equation that defines G: 133 as in the algorithm, or 74 as in the theory.
+        The equation that defines G: 133 as in the algorithm, or 74 as in the theory. With 133
+        the rule is sure to stop only if C(1 − q) > 1.
     steps
         Take this many steps and ignore the stopping rule.
     problem
@@ -156,11 +157,12 @@ def adaptive(
     With a `problem`, even the paper's own, the scheme is that of Theorem 12.1. Each step takes
     the least level at which the measured errors meet (50), (51) and (62) and at which Haar's
     error is at most √a/2, which is (52), and it records all four in its ``conditions``. The
-    adjoint is exact, and the discrepancy is that of the whole data, as in (74).
+    adjoint is exact, and the discrepancy is that of the whole data, not of their projection.
 
-    Such a run warns if your own `level` breaks a condition, or if its answer does not fit the
-    data. The kernel is sampled at about 1000 × 1000 points, so a feature narrower than a
-    thousandth of an interval can escape notice.
+    Such a run warns if your own `level` breaks a condition, if its answer does not fit the data,
+    or if your `data` seem to be noisier than δ. It cannot always tell, so do not understate δ.
+    The kernel is sampled at about 1000 × 1000 points, so a feature narrower than a thousandth
+    of an interval can escape notice; for the solution the figure is a ten-thousandth.
 
     Examples
     --------
@@ -267,7 +269,7 @@ class _Setup:
     ) -> None:
         self.rule, self.steps, self.problem = rule, steps, problem
         self.q, self.alpha0, self.variant = q, alpha0, variant
-        self.noise_coefficients, self.gap = np.zeros(1), 0.0
+        self.noise_coefficients, self.gap, self.has_data = np.zeros(1), 0.0, data is not None
         kernel = papers_kernel() if problem is None else kernel_of(problem)
         if data is not None:
             if problem is None:
@@ -301,7 +303,7 @@ class _Setup:
 
     def afford(self, levels: list[int]) -> None:
         """Refuse a run with these levels if it would be too large."""
-        remedy = "raise delta, take fewer steps, or use lower levels"
+        remedy = f"raise delta, take fewer steps, or use lower levels.{self.advice()}"
         highest = haar.highest_level(self.equation.kernel)
         for n, m in enumerate(levels, 1):
             if m > highest:
@@ -322,25 +324,43 @@ class _Setup:
         return HaarRun(run.history, run.n, run.converged, run.message, problem)
 
     def doubts(self, run: Run) -> Iterator[str]:
-        delta, size = self.rule.delta, norm(self.noise_coefficients)
+        delta, threshold = self.rule.delta, self.rule.threshold
+        size = norm(self.noise_coefficients)
         if size > 1.05 * delta:
             yield f"The noise has norm {size:.3g}, more than delta = {delta:.3g}."
+        if self.problem is None:
+            return
         if self.gap > delta:
             yield (
                 f"Straight lines between the samples miss the data by about {self.gap:.2g},"
                 f" more than delta = {delta:.3g}; raise delta, or use dsmlib.solve."
             )
         yield from broken_conditions(run)
-        if self.problem is None or self.steps is not None or not run.converged:
+        if self.steps is not None:
             return
-        residual = self.equation.residual(haar.inverse_transform(run.u))
-        if residual > MISFIT * self.rule.threshold:
-            yield f"Yet the answer misses the data by {residual:.3g}. {self._cause(run, residual)}"
+        if not run.converged:
+            yield from filter(None, [self.advice().strip()])
+        elif self.has_data and (self.equation.outside > 1.05 * delta or _fits_noise(run)):
+            yield f"The noise seems to exceed delta = {delta:.3g}; the answer may have fitted it."
+        elif (miss := self.equation.residual(haar.inverse_transform(run.u))) > MISFIT * threshold:
+            # The start u = 0 keeps the weight qⁿ, of which G knows nothing.
+            early = self.q**run.n * norm(self.equation.coefficients) > miss / 2
+            cause = f"The rule stopped too soon.{self.advice() or ' Lower q.'}"
+            yield f"Yet the answer misses the data by {miss:.3g}."
+            yield cause if early else "The level may be too low."
 
-    def _cause(self, run: Run, residual: float) -> str:
-        # The start u = 0 keeps the weight qⁿ, of which G knows nothing.
-        if self.q**run.n * norm(self.equation.coefficients) < residual / 2:
-            return "The level may be too low."
-        squared = self.equation.kernel.sigma[0] ** 2
-        remedy = f"raise alpha0 to the squared norm of K, {squared:.2g}"
-        return f"The rule stopped too soon: {remedy if self.alpha0 < squared / 2 else 'lower q'}."
+    def advice(self) -> str:
+        """Sentences on the defaults that suit the paper's problem but not this run."""
+        advice, squared = "", self.equation.kernel.sigma[0] ** 2
+        if self.problem is not None and self.alpha0 < squared / 2:
+            advice += f" Raise alpha0 to the squared norm of K, {squared:.2g}."
+        if self.variant == 133 and self.rule.C * (1 - self.q) <= 1:
+            advice += " With C(1 - q) <= 1 the test (133) may never be met; try variant=74."
+        return advice
+
+
+def _fits_noise(run: Run) -> bool:
+    """Whether the iterate has trebled in norm while G, past its peak, fell by only a third."""
+    G = [step.G for step in run.history]
+    plateau = [step for step in run.history[int(np.argmax(G)) :] if step.G <= 1.5 * G[-1]]
+    return norm(run.u) > 3 * norm(plateau[0].u)

@@ -1,6 +1,8 @@
 """Section 4 on other kernels, against dense matrices that share no code with the library."""
 
+import contextlib
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -175,6 +177,33 @@ def test_the_exact_data_of_a_solution_with_jumps_are_its_closed_form():
     assert_allclose(known.u, given.u, atol=1e-7)
 
 
+@pytest.mark.parametrize("ends", [(0.3132, 0.3142), (0.6108, 0.6110), (0, 1e-4), (0.2, 1 / 3)])
+def test_a_narrow_box_is_found_in_the_solution(ends):
+    box = Problem("", HILBERT.kernel, UNIT, UNIT, lambda t: 1e3 * (t > ends[0]) * (t < ends[1]))
+    closed_form = lambda s: 1e3 * np.log((1 + s + ends[1]) / (1 + s + ends[0])) + 1e-3
+    runs = [paper.fixed(1e-3, problem=box, data=data, steps=3) for data in (None, closed_form)]
+    assert_allclose(runs[0].u, runs[1].u, atol=1e-6 * norm(runs[1].u))
+
+
+@pytest.mark.parametrize("width", [0.03, 0.2])
+def test_understated_noise_in_samples_gives_a_good_answer_or_says_so(width):
+    problem, s = blur(width), np.linspace(0, 1, 200)
+    data = s, problem.data(s) + np.random.default_rng(0).normal(0, 0.01, 200)
+    stated = paper.adaptive(0.01, problem=problem, data=data)
+    for delta in (0.005, 0.0045, 0.004):
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
+            run = paper.adaptive(delta, problem=problem, data=data)
+            assert not run.converged or run.avg() < 0.3
+    assert stated.converged and stated.avg() < 0.1
+
+
+def test_a_ratio_too_near_1_for_133_is_told_of_the_other_variant():
+    rough = lambda s: HILBERT.data(s) + 1e-3 * np.cos(300 * s)
+    with pytest.warns(ConvergenceWarning, match="variant=74"):
+        paper.fixed(1e-3, 10, 0.8, problem=HILBERT, data=rough)
+    assert paper.fixed(1e-3, 10, 0.8, problem=HILBERT, data=rough, variant=74).converged
+
+
 def test_functions_may_take_scalars_only_and_be_undefined_on_the_diagonal():
     ratio = Problem("", lambda s, t: math.sin(s - t) / (s - t), UNIT, UNIT, lambda t: 1.0)
     sinc = Problem("", lambda s, t: np.sinc((s - t) / np.pi), UNIT, UNIT, np.ones_like)
@@ -214,7 +243,7 @@ def test_a_level_rule_is_told_the_first_step_at_which_it_breaks_each_condition()
 
 @pytest.mark.parametrize("scheme", [paper.adaptive, paper.fixed])
 def test_a_large_kernel_that_stops_too_soon_is_told_what_to_change(scheme):
-    with pytest.warns(ConvergenceWarning, match="raise alpha0"):
+    with pytest.warns(ConvergenceWarning, match="Raise alpha0"):
         early = scheme(0.1, problem=blur(0.1, scale=30))
     assert scheme(0.1, problem=blur(0.1, scale=30), alpha0=900).avg() < early.avg() / 3
 
@@ -266,14 +295,17 @@ S = np.linspace(0, 1, 9)
         ({"problem": None, "quadrature": gauss}, "quadrature needs a problem"),
         ({"data": np.cos, "noise": np.cos}, "noise is added only"),
         ({"data": S}, "data must be a function of s, or a pair"),
-        ({"data": (S, S[1:])}, "data must hold numbers"),
+        ({"data": (S, S[1:])}, "of one length"),
         ({"data": (S / 2, S)}, "data_domain"),
         ({"data": (S.round(), S)}, "same s"),
         ({"data": (S, S + np.nan)}, "data must be finite"),
         ({"quadrature": "gauss"}, "quadrature must be a function"),
         ({"quadrature": lambda m: roots_legendre(m + 1)}, r"points in \[0, 1\]"),
         ({"quadrature": lambda m: (S, -S)}, "no negative weight"),
-        ({"quadrature": lambda m: S}, "must return a pair"),
+        ({"quadrature": lambda m: S}, "must be a pair"),
+        ({"quadrature": lambda m: (S, S[1:])}, "of one length"),
+        ({"quadrature": lambda m: (S, S)}, "total 4.5"),
+        ({"delta": 500, "problem": blur(0.1, scale=1e7)}, "Raise alpha0"),
         ({"quadrature": lambda m: ([0.5], [1])}, r"no level .* meets \(5"),
         ({"delta": 1e-13}, "past the limit"),
         ({"delta": 1e-11, "problem": blur(0.03)}, "past the limit of 18"),
