@@ -78,7 +78,9 @@ def sets_parameters(cell: ast.Module, hypotheses: Callable[[], None]) -> bool:
     """Whether the cell gives a fresh value to a name that the hypotheses read."""
     fresh = set()
     for statement in cell.body:
-        if isinstance(statement, ast.Assign):
+        if isinstance(statement, ast.FunctionDef):
+            fresh.add(statement.name)
+        elif isinstance(statement, ast.Assign):
             names = [node for node in ast.walk(statement) if isinstance(node, ast.Name)]
             read = {name.id for name in names if isinstance(name.ctx, ast.Load)}
             fresh |= {name.id for name in names} - read

@@ -193,14 +193,14 @@ def test_no_path_of_a_machine_is_stored(path):
     assert not re.findall(f"(?:{folder}|site-packages|ipykernel_\\d|\\.venv/).*", text)
 
 
-def test_the_readmes_example_finds_its_solution():
-    block = re.search(
-        r"^```python\n(.*?)^```", (ROOT / "README.md").read_text("utf-8"), re.M | re.S
-    )
-    assert block, "README.md has no Python example"
-    names = {}
-    exec(compile(block[1], "README.md", "exec"), names)
-    u, t = names["u"], np.linspace(0, 1, 201)
+def test_the_readmes_examples_find_their_solutions():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    blocks = re.findall(r"^```python\n(.*?)^```", readme, re.M | re.S)
+    first, second = namespaces = {}, {}
+    for block, names in zip(blocks, namespaces, strict=True):
+        exec(compile(block, "README.md", "exec"), names)
+    u, t = second["u"], np.linspace(0, 1, 201)
+    assert np.abs(first["run"](t) - np.sin(np.pi * t)).mean() < 0.05
     assert isinstance(u, Solution) and u.converged and u.domain == (0, 1)
     # The best constant is 27 % off.
     assert np.linalg.norm(u(t) - np.exp(-t)) < 0.05 * np.linalg.norm(np.exp(-t))

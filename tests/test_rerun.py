@@ -13,7 +13,7 @@ import pytest
 
 from dsmlib import checks, plots, sliders
 from dsmlib._digest import digest
-from dsmlib._hypotheses import BrokenHypothesis
+from dsmlib._hypotheses import BrokenHypothesis, global_names
 
 from .chapters import NOTEBOOKS, cells, each_notebook, prompts, tagged, tags
 
@@ -62,8 +62,7 @@ def run_edited(path, edit):
 
 
 def parameters(path):
-    found = ast.walk(ast.parse(tagged(path, "parameters")[0].source))
-    return {n.id for n in found if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
+    return global_names(compile(tagged(path, "parameters")[0].source, "<cell>", "exec"))[0]
 
 
 @each_notebook
