@@ -11,7 +11,12 @@ jobs:
   build:
     if: github.ref == format('refs/heads/{0}', github.event.repository.default_branch)
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 40
+    permissions:
+      contents: read
+      pages: read
+    outputs:
+      pdf: ${{ steps.pdf.outcome }}
     env:
       DSMLIB_REPOSITORY_URL: ${{ github.server_url }}/${{ github.repository }}
       DSMLIB_BRANCH: ${{ github.ref_name }}
@@ -24,14 +29,22 @@ jobs:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: requirements-lock.txt
-      - name: Install TeX
+      - id: pages
+        uses: actions/configure-pages@v6
+        continue-on-error: true # with no address for the site, copies link to the repository
+      # Without a PDF the site is published all the same, and the last job reports the failure.
+      - id: pdf
+        name: Typeset the PDF
+        continue-on-error: true
+        timeout-minutes: 20
         run: |
           sudo apt-get update -qq
           xargs sudo apt-get install -y -qq --no-install-recommends <.ci/tex-packages.txt
-      - run: make pdf
+          make pdf
       - run: make book
         env:
-          DSMLIB_PDF: _build/latex/dsmlib.pdf
+          DSMLIB_SITE_URL: ${{ steps.pages.outputs.base_url }}
+          DSMLIB_PDF: ${{ steps.pdf.outcome == 'success' && '_build/latex/dsmlib.pdf' || '' }}
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
@@ -71,3 +84,9 @@ jobs:
     steps:
       - id: deployment
         uses: actions/deploy-pages@v5
+  pdf-failed:
+    needs: build
+    if: needs.build.outputs.pdf == 'failure'
+    runs-on: ubuntu-latest
+    steps:
+      - run: echo "::error::The site has no PDF. See 'Typeset the PDF' in the job 'build'."; exit 1
