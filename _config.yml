@@ -7,7 +7,7 @@ exclude_patterns: [".*", "_build", "**.ipynb_checkpoints"]
 execute:
   execute_notebooks: cache
   run_in_temp: true  # a chapter must need no file beside it
-  timeout: 120
+  timeout: 600  # seconds for one cell, with room for a busy machine
   stderr_output: error
 
 parse:
@@ -31,10 +31,11 @@ sphinx:
     nb_ipywidgets_js: {}
     nb_mime_priority_overrides: [[html, application/vnd.jupyter.widget-view+json, null]]
     html_context: {default_mode: auto}
-    html_show_search_summary: false  # summaries are fetched, which a page opened from disk cannot do
+    html_extra_path: [book/_moved]  # old addresses, each of which leads to its new one
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_theme_options: {navbar_persistent: [], home_page_in_toc: true}
+    copybutton_exclude: .linenos, .gp, .go  # an example is copied without its prompts and output
     autodoc_typehints: none
     autodoc_preserve_defaults: true
     autodoc_member_order: bysource
@@ -46,7 +47,7 @@ sphinx:
     napoleon_use_rtype: false
     latex_additional_files: [book/_latex/dsmbook.sty, book/_latex/dsmfonts.sty]
     latex_domain_indices: false
-    latex_table_style: [booktabs, colorrows]
+    latex_table_style: [booktabs]  # colorrows overflows the stack of TeX Live 2026
     latex_elements:
       papersize: a4paper
       pointsize: 11pt

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import sysconfig
 import venv
+from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -20,17 +21,19 @@ from book._ext.dsmbook.publishing import Repository
 
 ROOT = Path(__file__).resolve().parents[1]
 KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
+HIDDEN = {"jupyter": {"source_hidden": True}}
 CODE = """import os, dsmlib, matplotlib.font_manager
 with open(os.environ.get("RUNS", os.devnull), "a") as runs:
     runs.write("x")
 print("Beside me:", os.listdir())
 print("The answer is", dsmlib.ANSWER)"""
 EXTRAS = [
-    new_markdown_cell("## Two depths"),
+    new_markdown_cell("## Two depths\n\nSee [the aside](#Aside), or [$[0,1]$](index.md)."),
     new_markdown_cell("### Aside\n\nFolded: ⊥.", metadata={"jp-MarkdownHeadingCollapsed": True}),
-    new_code_cell("drawn = 1", metadata={"tags": ["hide-input"]}),
+    new_code_cell("drawn = 1", metadata={"tags": ["hide-input"], **HIDDEN}),
     new_code_cell("witness = 6 * 7\nprint('Found', witness)"),
     new_markdown_cell("## Exercises\n\n**Exercise 1.** Why?"),
+    new_code_cell("def mine(): ...\n\n\nprint('Wait' + 'ing')", metadata={"tags": ["answer"]}),
     new_markdown_cell("<details><summary>Solution</summary>\n\nBecause.\n\n</details>"),
     new_code_cell("solved = 1", metadata={"tags": ["hide-cell"]}),
     new_markdown_cell("**Exercise 2.** How?"),
@@ -49,7 +52,7 @@ threading.Timer = Timer"""
 class SmallBook:
     def __init__(self, folder):
         self.folder = folder
-        for name in ("_ext", "_static", "_latex"):
+        for name in ("_ext", "_static", "_latex", "_moved"):
             shutil.copytree(ROOT / "book" / name, folder / "book" / name)
         shutil.copy(ROOT / "_config.yml", folder)
         self.write("_toc.yml", "format: jb-book\nroot: book/index\nchapters:\n- file: book/one")
@@ -58,7 +61,7 @@ class SmallBook:
         self.write("dsmlib/sliders.py", "")
         self.write("any-name/lib/README.md", "A virtual environment holds pages like this one.")
         self.write("sitecustomize.py", SLOW_FONT_SCAN)
-        prose = "# One\n\nBy (5), not `(5)` nor $(5)$. See [below](index.md#Below)."
+        prose = "# One\n\nBy (5), not `(5)` nor $(5)$. Read [this](index.md#Below)."
         cells = [new_markdown_cell(prose), new_code_cell(CODE)]
         cells += EXTRAS
         self.write("book/one.ipynb", nbformat.writes(new_notebook(cells=cells, metadata=KERNEL)))
@@ -88,6 +91,11 @@ class SmallBook:
     def runs(self):
         return len((self.folder / "runs").read_text())
 
+    def copy(self, folder):
+        """The chapter as it leaves the repository, and all its text."""
+        notebook = nbformat.read(self.folder / "_build" / folder / "book/one.ipynb", 4)
+        return notebook, "\n".join(cell.source for cell in notebook.cells)
+
     @property
     def page(self):
         return (self.folder / "_build/html/book/one.html").read_text("utf-8")
@@ -100,6 +108,7 @@ def test_a_book_through_a_series_of_changes(tmp_path):
     published = {
         "DSMLIB_REPOSITORY_URL": "https://github.com/owner/name.git",
         "DSMLIB_BRANCH": "trunk",
+        "DSMLIB_SITE_URL": "https://owner.example/name/",
         "DSMLIB_PDF": "typeset.pdf",
     }
     assert "building the font cache" in book.build(**published)
@@ -108,13 +117,24 @@ def test_a_book_through_a_series_of_changes(tmp_path):
     assert "https://github.com/owner/name/blob/trunk/book/one.ipynb" in book.page
     assert "mybinder.org/v2/gh/owner/name/trunk?urlpath=lab/tree/book/one.ipynb" in book.page
     assert 'href="../dsmlib.pdf"' in book.page and (tmp_path / "_build/html/dsmlib.pdf").exists()
+    assert "def</span>" in book.page and "Waiting" not in book.page
+
+    (_, download), (colab, online) = book.copy("html/_sources"), book.copy("colab")
+    for text in (download, online):
+        assert "[this](https://owner.example/name/book/index.html#below)" in text
+        assert "[$[0,1]$](https://owner.example/name/book/index.html)" in text
+    (aside,) = (cell.metadata.id for cell in colab.cells if cell.source.startswith("### Aside"))
+    assert "(#Aside)" in download and f"(#scrollTo={aside})" in online
+    assert colab.metadata.colab.collapsed_sections == [aside]
+    assert [c.source for c in colab.cells if c.metadata.get("cellView") == "form"] == ["drawn = 1"]
 
     assert "0 added, 0 changed" in book.build(), "no page is read again"
     assert not [word for word in ("github.com", "binder", "colab", ".pdf") if word in book.page]
     assert not (tmp_path / "_build/colab").exists()
-    download = nbformat.read(tmp_path / "_build/html/_sources/book/one.ipynb", 4)
+    download, text = book.copy("html/_sources")
     assert 'pip install ".[plot]"' in download.cells[0].source
-    assert download.cells[1:] == nbformat.read(tmp_path / "book/one.ipynb", 4).cells
+    assert "index.md" not in text and "Read this (see Front, “Below”)." in text
+    assert download.cells[4:] == nbformat.read(tmp_path / "book/one.ipynb", 4).cells[3:]
     assert not (tmp_path / "_build/html/dsmlib.pdf").exists()
 
     book.build("--builder", "latex")  # as the PDF's build does, before it needs TeX
@@ -123,6 +143,7 @@ def test_a_book_through_a_series_of_changes(tmp_path):
     order = ["Preface", "is 41", "Folded", "Why?", "How?", "Solutions to", "Because", "solved"]
     assert sorted(order, key=latex.rindex) == order and "drawn" not in latex
     assert "Found 42" in latex and "witness" not in latex and "witness" in book.page
+    assert "mine" in latex and "Wait" not in latex and "colorrows" not in latex
     assert str(ord("⊥")) in (tmp_path / "_build/latex/characters.tex").read_text()
 
     book.write("book/index.md", "# Front\n\n$$x=2\\tag{5}$$\n\n## Below\n\n{nosuchrole}`x`")
@@ -148,9 +169,14 @@ def run(*command, cwd, passes=True, **variables):
 
 def python_without_dsmlib(folder):
     """A new environment that borrows this one's packages, but not the link to its dsmlib."""
-    builder = venv.EnvBuilder(symlinks=os.name != "nt")
+    has_pip = bool(find_spec("pip"))  # one that uv made has none to lend
+    if not has_pip and not find_spec("ensurepip"):
+        pytest.skip("this Python has neither pip nor the means to install it")
+    builder = venv.EnvBuilder(symlinks=os.name != "nt", with_pip=not has_pip)
     builder.create(folder)
     paths = builder.ensure_directories(folder)
+    if not has_pip:  # on Python 3.11 an old setuptools comes too, and would hide ours
+        run(paths.env_exe, "-m", "pip", "uninstall", "--yes", "setuptools", cwd=folder)
     own = Path(sysconfig.get_path("purelib", "venv", {"base": folder}))
     (own / "borrowed.pth").write_text(sysconfig.get_path("purelib"), "utf-8")
     return paths.env_exe
@@ -191,6 +217,7 @@ def test_a_chapter_runs_alone_as_a_download_and_from_the_colab_button(tmp_path):
     branch, file = re.search(button, book.page).groups()
     opened = run("git", "show", f"{branch}:{file}", cwd=book.folder)
 
+    assert "(https://github.com/owner/name/blob/trunk/book/index.md#below)" in opened
     (empty / "colab.ipynb").write_text(opened, "utf-8")
     link = re.search(r'href="([^"]*_sources/[^"]*)"', book.page)[1]
     shutil.copy(book.folder / "_build/html/book" / link, empty / "download.ipynb")

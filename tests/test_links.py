@@ -114,8 +114,7 @@ def test_each_arrow_of_the_diagram_points_down_and_crosses_no_box():
         assert start[1] < end[1]
         points = np.linspace(start, end)[1:]
         for key, centre in diagram.CENTRES.items():
-            size = diagram.Box(key, "", "").width, diagram.BOX_HEIGHT
-            assert not (2 * np.abs(points - centre) < size).all(axis=1).any(), key
+            assert not (2 * np.abs(points - centre) < diagram.size(key)).all(axis=1).any(), key
 
 
 def test_planted_faults_are_found(tmp_path):

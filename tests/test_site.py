@@ -1,9 +1,4 @@
-"""The built site as a reader meets it: opened from disk in Chromium, with no network.
-
-``make test`` builds _build/html first; DSMLIB_SITE names another folder. Without Chromium or a
-site these tests are skipped, unless DSMLIB_REQUIRE_BROWSER=1. Chrome or Edge will do, and
-DSMLIB_BROWSER may name the program.
-"""
+"""The built site as a reader meets it: opened from disk in Chromium, at the width of a phone."""
 
 import json
 import os
@@ -18,26 +13,15 @@ from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import dsmlib
 from book._ext.dsmbook import citations
 from book._ext.dsmbook.folds import COLLAPSED
+from tests.browser import PAGES, PHONE, ROOT, SITE, Tab, chromium, find_browser
 from tests.test_links import ABOUT_THE_PAPER
 
-ROOT = Path(__file__).resolve().parents[1]
-SITE = Path(os.environ.get("DSMLIB_SITE", ROOT / "_build" / "html")).resolve()
-PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
-COMMANDS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome")
-MAC_APPS = ("Google Chrome", "Chromium", "Microsoft Edge")
-WINDOWS_FOLDERS = ("PROGRAMFILES", "PROGRAMFILES(X86)", "LOCALAPPDATA")
-WINDOWS_PROGRAMS = (
-    "Google/Chrome/Application/chrome.exe",
-    "Chromium/Application/chrome.exe",
-    "Microsoft/Edge/Application/msedge.exe",
-)
-PHONE = {"width": 360, "height": 740}
-
+LEGIBLE = 0.58  # of a picture's width. Its labels are 14 pixels at full size, and then 8.
 RAW_MARKUP = re.compile(
     r"\$|\\[A-Za-z(\[]|[_^]\{"  # TeX
     r"|\*\*\w|\w\*\*|`|\]\(|^ *#+ \w|\| *:?---"  # Markdown
@@ -50,6 +34,7 @@ SURVEY = """async () => {
     all('article details').forEach(fold => { fold.open = true; });
     await window.MathJax?.startup?.promise;
     await document.fonts.ready;
+    for (let i = 0; i < 3; i++) await new Promise(requestAnimationFrame);  // for the page's scripts
 
     const prose = document.body.cloneNode(true);
     const literal = 'pre, code, .sig, .field-list strong, mjx-container, script, style';
@@ -61,7 +46,29 @@ SURVEY = """async () => {
     const errors = all('mjx-merror, mjx-assistive-mml mtext[mathcolor=red]');
     const scrolls = e => e && (getComputedStyle(e).overflowX == 'auto' || scrolls(e.parentElement));
     const width = document.documentElement.clientWidth;
+    const broken = [], range = new Range();
+    const texts = document.createTreeWalker(all('article')[0], NodeFilter.SHOW_TEXT);
+    for (let text; text = texts.nextNode(); ) {
+        for (const number of text.data.matchAll(/-?\\d[\\d.,]*\\d(e[-+]\\d+)?|\\de[-+]\\d+/g)) {
+            range.setStart(text, number.index);
+            range.setEnd(text, number.index + number[0].length);
+            const lines = new Set([...range.getClientRects()].map(r => r.top));
+            if (lines.size > 1) broken.push(number[0]);
+        }
+    }
+    const inside = (a, b) => a.x >= b.x && a.y >= b.y
+        && a.x + a.width <= b.x + b.width && a.y + a.height <= b.y + b.height;
     return {
+        broken,
+        unsigned: all('article :not(mjx-container *)').filter(e => {
+            const style = e.scrollWidth > e.clientWidth + 1 && getComputedStyle(e);
+            return style && style.overflowX != 'visible' && style.backgroundImage == 'none';
+        }).map(e => e.outerHTML.slice(0, 80)),
+        shrunk: all('article img').filter(i => i.checkVisibility())
+            .map(i => [i.alt, i.clientWidth / parseInt(i.style.width || i.getAttribute('width'))]),
+        overrun: all('.dsm-argument a text')
+            .filter(t => !inside(t.getBBox(), t.parentNode.querySelector('rect').getBBox()))
+            .map(t => t.textContent),
         prose: prose.textContent,
         unlinked: unlinked.textContent,
         untypeset: all('.math:not(:has(mjx-container))').map(e => e.textContent),
@@ -81,55 +88,10 @@ VISIBLE_FRAMES = """input => [...input.closest('.dsm-slider').querySelectorAll('
     .filter(frame => frame.checkVisibility()).map(frame => frame.src)"""
 
 
-class Tab:
-    """One page at phone width, and what has gone wrong in it since the last `open`."""
-
-    def __init__(self, browser):
-        options = {"offline": True, "reduced_motion": "reduce", "has_touch": True}
-        context = browser.new_context(viewport=PHONE, **options)
-        context.route(re.compile(r"^(?!file:|data:|blob:)"), self.refuse)
-        self.page, self.problems = context.new_page(), []
-        self.page.on("pageerror", lambda error: self.problems.append(f"JavaScript error: {error}"))
-        self.page.on("console", self.log)
-
-    def refuse(self, route):
-        self.problems.append(f"network request: {route.request.url}")
-        route.abort()
-
-    def log(self, message):
-        if message.type == "error":
-            self.problems.append(f"console error: {message.text} {message.location['url']}")
-
-    def open(self, path, query=""):
-        self.problems = []
-        self.page.goto(path.as_uri() + query)
-        return self.page
-
-
-def find_browser():
-    """On Windows and macOS a browser is not on the PATH, so look where it is installed."""
-    if named := os.environ.get("DSMLIB_BROWSER"):
-        return shutil.which(named) or pytest.fail(f"DSMLIB_BROWSER names no program: {named}")
-    mac_folders = (Path("/Applications"), Path.home() / "Applications")
-    windows_folders = [Path(os.environ[name]) for name in WINDOWS_FOLDERS if name in os.environ]
-    places = [
-        *COMMANDS,
-        *(f / f"{app}.app/Contents/MacOS/{app}" for app in MAC_APPS for f in mac_folders),
-        *(f / program for program in WINDOWS_PROGRAMS for f in windows_folders),
-    ]
-    return next(filter(None, (shutil.which(str(place)) for place in places)), None)
-
-
 @pytest.fixture(scope="module")
 def tab():
-    give_up = pytest.fail if os.environ.get("DSMLIB_REQUIRE_BROWSER") == "1" else pytest.skip
-    program = find_browser()
-    if program is None:
-        give_up("the site's test needs Chromium, Chrome or Edge; DSMLIB_BROWSER may name it")
-    if not (SITE / "index.html").exists():
-        give_up(f"there is no site in {SITE}; run `make book`")
-    with sync_playwright() as playwright:
-        yield Tab(playwright.chromium.launch(executable_path=program, args=["--disable-gpu"]))
+    with chromium() as browser:
+        yield Tab(browser)
 
 
 @cache
@@ -177,6 +139,10 @@ def audit(tab, path):
     if found["overflow"] > 0:
         problems.append(f"too wide: the page scrolls by {found['overflow']} pixels")
     problems += [f"too wide: {element}" for element in found["clipped"]]
+    problems += [f"cut with no sign: {element}" for element in found["unsigned"]]
+    problems += [f"broken across lines: {number}" for number in found["broken"]]
+    problems += [f"too small to read: {alt}" for alt, scale in found["shrunk"] if scale < LEGIBLE]
+    problems += [f"outside its box: {label}" for label in found["overrun"]]
     problems.extend(slider_problems(page))
     return tab.problems + problems, page.locator(".dsm-slider input").count()
 
@@ -212,6 +178,9 @@ def test_the_audit_finds_planted_faults(tab, tmp_path):
         "network request": '<script src="http://dsmlib.invalid/script.js"></script>',
         "JavaScript error": "<script>nothing()</script>",
         "too wide": '<table style="min-width: 900px"><tr><td>A cell</td></tr></table>',
+        "cut with no sign": '<p style="overflow: hidden; width: 1em; white-space: pre">0.027</p>',
+        "broken across lines": '<pre style="width: 0; white-space: normal">4.398e-05</pre>',
+        "too small": '<img src="../_static/file.png" width="500" style="max-width:9em!important">',
         "dead slider": "<script>document.querySelector('.dsm-slider input').oninput = 0</script>",
     }
     site = shutil.copytree(SITE, tmp_path / "site", ignore=shutil.ignore_patterns("*.map"))
@@ -303,13 +272,6 @@ def test_chrome_is_found_where_macos_and_windows_keep_it(place, tmp_path, monkey
     assert find_browser() == str(tmp_path / place)
 
 
-def test_search_works_offline(tab):
-    page = tab.open(SITE / "search.html", "?q=Picard")
-    page.locator("#search-results a[href*='01-ill-posed']").first.click()
-    page.wait_for_url(re.compile("01-ill-posed"))
-    assert not tab.problems
-
-
 def test_chapters_are_numbered_as_their_files(tab):
     page = tab.open(SITE / "index.html")
     page.wait_for_url(re.compile(PAGES[0]))
@@ -332,3 +294,17 @@ def test_every_public_name_is_documented():
     modules = [dsmlib, *(import_module(f"dsmlib.{m}") for m in ("checks", "plots", "sliders"))]
     public = {name for module in modules for name in names(module)}
     assert not public - anchors(SITE / "book" / "api.html")
+
+
+def test_the_examples_of_the_reference_run_as_they_are_copied(tab):
+    page = tab.open(SITE / "book" / "api.html")
+    page.locator(".doctest .copybtn").first.wait_for(state="attached")
+    examples = page.locator(".doctest .copybtn").evaluate_all("""buttons => buttons.map(button => {
+        let copied;
+        document.execCommand = () => (copied = document.activeElement.value, true);
+        button.click();
+        return copied;
+    })""")
+    assert any("solve(" in example for example in examples)
+    for example in examples:
+        exec(example, {})

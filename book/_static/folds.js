@@ -1,4 +1,5 @@
-// Folds are <details>, which work without this script. It opens one when the reader is sent there.
+// Folds are <details>, which work without this script. It opens one when the reader is sent there,
+// by a link or a search, and on Back it restores the folds and the place that the reader left.
 
 function toggleFoldedSections() {
   const folds = [...document.querySelectorAll("details.dsm-fold")];
@@ -7,8 +8,11 @@ function toggleFoldedSections() {
 }
 
 (() => {
-  function unfold(element) {
-    for (let fold = element; (fold = fold.parentElement?.closest("details")); ) fold.open = true;
+  const all = (selector) => [...document.querySelectorAll(`article ${selector}`)];
+  const folds = all("details");
+
+  function unfold(element, kind = "details") {
+    for (let fold = element; (fold = fold.parentElement?.closest(kind)); ) fold.open = true;
   }
 
   function reveal(hash) {
@@ -21,19 +25,57 @@ function toggleFoldedSections() {
     return target;
   }
 
+  // A place is an element and its height in the window, since typesetting moves every offset.
+  function remember() {
+    const mark = all("[id]:not(section, span, details:not([open]) *)").find((element) => {
+      return element.getBoundingClientRect().top >= 0;
+    });
+    const place = mark && { id: mark.id, top: mark.getBoundingClientRect().top };
+    history.replaceState({ open: folds.map((fold) => fold.open), place }, "");
+  }
+
+  function goBackTo({ id, top }) {
+    const now = document.getElementById(id)?.getBoundingClientRect().top ?? top;
+    scrollBy({ top: now - top, behavior: "instant" });
+  }
+
+  // Sphinx does this by itself only where there is no search script, which the theme adds to all.
+  async function markMatches() {
+    SphinxHighlight.highlightSearchWords();
+    await new Promise((done) => setTimeout(done, 10)); // as long as Sphinx waits
+    for (const match of all(".highlighted")) unfold(match, "details.dsm-fold");
+  }
+
+  const left = history.state?.open && history.state;
+  if (left) folds.forEach((fold, i) => (fold.open = left.open[i]));
+  else reveal(location.hash);
+  const searched = new URLSearchParams(location.search).has("highlight") && markMatches();
+
   // Typesetting moves the target, so go there again unless the reader has moved on.
   let untouched = true;
+  let arriving = true;
   for (const type of ["wheel", "pointerdown", "keydown"]) {
-    addEventListener(type, () => (untouched = false), { once: true, passive: true });
+    addEventListener(type, () => (untouched = arriving = false), { once: true, passive: true });
   }
-  reveal(location.hash);
   addEventListener("load", async () => {
-    await window.MathJax?.startup?.promise;
-    document.querySelectorAll("article span.highlighted").forEach(unfold); // found by a search
-    const arrived = performance.getEntriesByType("navigation")[0]?.type === "navigate";
-    if (untouched && arrived) reveal(location.hash)?.scrollIntoView({ behavior: "instant" });
+    await Promise.all([searched, window.MathJax?.startup?.promise]);
+    await document.fonts.ready;
+    await new Promise(requestAnimationFrame);
+    if (untouched && left?.place) goBackTo(left.place);
+    else if (untouched && !left) reveal(location.hash)?.scrollIntoView({ behavior: "instant" });
+    arriving = false;
   });
-  addEventListener("hashchange", () => reveal(location.hash));
+
+  // A phone may discard a page with no notice, so the place is noted whenever it comes to rest.
+  let timer;
+  const note = () => arriving || remember();
+  for (const type of ["scroll", "toggle"]) {
+    addEventListener(type, () => (clearTimeout(timer), (timer = setTimeout(note, 300))), true);
+  }
+  addEventListener("beforeunload", note);
+  addEventListener("click", note, true);
+
+  addEventListener("hashchange", () => history.state?.open || reveal(location.hash));
   // A second click on one link changes no hash, though its fold may have been closed since.
   addEventListener("click", (event) => {
     const link = event.target.closest("a[href]");

@@ -10,6 +10,7 @@ PARTS = (
     "folds",
     "captions",
     "links",
+    "search",
     "diagram",
     "publishing",
     "downloads",

@@ -1,4 +1,4 @@
-"""Small adjustments to Jupyter Book: alternative text, tags, docstrings and scripts."""
+"""Small adjustments to Jupyter Book: alternative text, tags, docstrings, stubs and scripts."""
 
 import re
 
@@ -18,6 +18,13 @@ def keep_tags(app, doctree):
         if not formula.get("nowrap") and r"\tag" in (tex := formula.astext().strip()):
             formula[:] = [nodes.Text(rf"\begin{{equation*}}{tex}\end{{equation*}}")]
             formula["nowrap"] = True
+
+
+def drop_waiting(app, doctree):
+    """An exercise's stub prints that it waits for code, which no one can type into a page."""
+    for cell in doctree.findall(nodes.container):
+        if "tag_answer" in cell["classes"]:
+            del cell[1:]
 
 
 def drop_thebe(app, pagename, template, context, doctree):
@@ -43,4 +50,6 @@ def setup(app):
     app.setup_extension("sphinx.ext.autodoc")
     app.connect("autodoc-process-docstring", keep_colons, priority=400)  # before Napoleon
     app.connect("doctree-read", keep_tags, priority=600)  # after the previews are made
+    app.connect("doctree-read", drop_waiting)
     app.connect("html-page-context", drop_thebe)
+    app.add_js_file("narrow.js", loading_method="defer", priority=501)  # after previews.js

@@ -66,6 +66,8 @@ def statement_key(label):
 
 
 def anchor(key):
-    """The id of a display: equation-50 or statement-lemma-2-3."""
-    kind = "equation" if key.startswith("(") else "statement"
-    return "-".join([kind, *re.findall(r"\w+", key.lower())])
+    """The id of a display: equation-50, statement-lemma-2-3 or figure-6-2."""
+    words = re.findall(r"\w+", key.lower())
+    if words[0] != "figure":
+        words.insert(0, "equation" if key.startswith("(") else "statement")
+    return "-".join(words)

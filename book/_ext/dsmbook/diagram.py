@@ -15,7 +15,7 @@ from . import citations, links
 
 MARKER = "<!-- The build draws the diagram here, from the table below. -->"
 WIDTH, HEIGHT = 360, 540
-BOX_HEIGHT, LEMMA_WIDTH, THEOREM_WIDTH = 52, 66, 126
+LEMMA_SIZE, THEOREM_SIZE = (66, 52), (126, 66)  # room for three lines of text, and for four
 CENTRES = {
     "Lemma 2.1": (253, 28),
     "Lemma 2.3": (34, 116),
@@ -31,11 +31,16 @@ CENTRES = {
     "Lemma 3.6": (278, 308),
     "Lemma 3.4": (202, 396),
     "Lemma 3.5": (302, 396),
-    "Theorem 3.7": (180, 484),
+    "Theorem 3.7": (180, 482),
 }
 # A box takes the colour of its chapter. These are Okabe and Ito's, as in the figures.
 COLOURS = {"03": "E69F00", "04": "CC79A7", "05": "0072B2", "06": "009E73"}
 LEGEND_Y, LEGEND_STEP = 531, 90
+
+
+def size(key):
+    """The width and height of a statement's box."""
+    return THEOREM_SIZE if key.startswith("Theorem") else LEMMA_SIZE
 
 
 class Box(NamedTuple):
@@ -50,10 +55,6 @@ class Box(NamedTuple):
     @property
     def is_theorem(self):
         return self.key.startswith("Theorem")
-
-    @property
-    def width(self):
-        return THEOREM_WIDTH if self.is_theorem else LEMMA_WIDTH
 
     @property
     def lines(self):
@@ -84,7 +85,7 @@ def arrows(uses):
         (x0, y0), (x1, y1) = CENTRES[used], CENTRES[user]
         reach = 40 if user.startswith("Theorem") else 20
         lean = max(-reach, min((x1 - x0) * 0.8, reach))
-        yield (x0, y0 + BOX_HEIGHT / 2), (x1 - lean, y1 - BOX_HEIGHT / 2 - 1)
+        yield (x0, y0 + size(used)[1] / 2), (x1 - lean, y1 - size(user)[1] / 2 - 1)
 
 
 def svg(boxes, uses, address):
@@ -97,13 +98,13 @@ def svg(boxes, uses, address):
     for (x0, y0), (x1, y1) in arrows(uses):
         parts.append(f'<line x1="{x0}" y1="{y0}" x2="{x1:g}" y2="{y1}"/>')
     for box in boxes:
-        x, y = box.centre
+        (x, y), (width, height) = box.centre, size(box.key)
         parts += [
             f'<a class="dsm-cite" href="{escape(address(box.key))}"'
             f' aria-label="{escape(box.key)}: {escape(box.summary)}">'
-            f'<rect x="{x - box.width / 2}" y="{y - BOX_HEIGHT / 2}" width="{box.width}"'
-            f' height="{BOX_HEIGHT}" rx="5" color="#{COLOURS[box.chapter]}"/>',
-            *(f'<text x="{x}" y="{height}">{escape(text)}</text>' for text, height in box.lines),
+            f'<rect x="{x - width / 2}" y="{y - height / 2}" width="{width}"'
+            f' height="{height}" rx="5" color="#{COLOURS[box.chapter]}"/>',
+            *(f'<text x="{x}" y="{middle}">{escape(text)}</text>' for text, middle in box.lines),
             "</a>",
         ]
     for i, (chapter, colour) in enumerate(COLOURS.items()):
@@ -123,9 +124,10 @@ def tikz(boxes, uses, label):
     for box in boxes:
         title, *rest = (escape_tex(text) for text, _ in box.lines)
         text = r"\\".join([rf"\textbf{{{title}}}", *rest])
+        width, height = size(box.key)
         parts.append(
-            rf"\node[box=ch{box.chapter}, minimum width={box.width}\dsmunit,"
-            rf" minimum height={BOX_HEIGHT}\dsmunit] at {box.centre}"
+            rf"\node[box=ch{box.chapter}, minimum width={width}\dsmunit,"
+            rf" minimum height={height}\dsmunit] at {box.centre}"
             rf" {{\hyperref[{label(box.key)}]{{\color{{black}}\dsmstack{{{text}}}}}}};"
         )
     for i, chapter in enumerate(COLOURS):

@@ -2,14 +2,26 @@
 
 The site's downloads say how to install it, and change nothing on a reader's machine. The copies
 in _build/colab, which are written when the repository has an address, install it themselves.
+A copy has no other page beside it, so its links are rewritten.
 """
 
+import json
+import posixpath
+import re
 import shutil
 from pathlib import Path
 
 import nbformat
 
+from . import links, slug
+from .folds import COLLAPSED
 from .publishing import repository
+
+# To a page or a heading of the book. The text may hold a pair of brackets, as in $[0,1]$.
+LINK = re.compile(
+    r"\[(?P<text>(?:[^][]|\[[^][]*\])*)\]\((?=[^)])"
+    r"(?P<file>[\w./-]+\.(?:md|ipynb))?(?:#(?P<slug>[^\s)]+))?\)"
+)
 
 ADVISE = """\
 try:
@@ -41,12 +53,65 @@ def advice(source):
     return ADVISE.format(where=" in the book's repository", command='pip install ".[plot]"')
 
 
-def write_copy(chapter, code, path):
-    notebook = nbformat.read(chapter, 4)
-    cell = nbformat.v4.new_code_cell(code, id="get-dsmlib")
-    notebook.cells.insert(0, cell)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    nbformat.write(notebook, path)
+def relinked(app, page, markdown):
+    """Lead each link to another page to the site, or else to the repository, or else name it."""
+
+    def rewrite(link):
+        if not link["file"]:
+            return link[0]
+        file = posixpath.normpath(posixpath.join(posixpath.dirname(page), link["file"]))
+        target = posixpath.splitext(file)[0]
+        if target not in app.env.found_docs:  # the build has warned of it
+            return link[0]
+        anchor, heading = links.section(app.env, target, link["slug"])
+        if site := app.config.dsm_site:
+            address = f"{site}/{target}.html#{anchor}"
+        elif source := repository(app.config):
+            heading = re.sub(r"[^\w-]", "", link["slug"] or "").lower()  # as both hosts spell it
+            address = f"{source.url}/blob/{source.branch}/{file}#{heading}"
+        else:
+            chapter = app.env.toc_secnumbers.get(target, {}).get("")
+            place = [f"chapter {chapter[0]}" if chapter else app.env.titles[target].astext()]
+            place += [f"“{heading}”"] if anchor else []
+            said = link["text"].lower()
+            unsaid = [part for part in place if part.strip("“”").lower() not in said]
+            return link["text"] + (f" (see {', '.join(unsaid)})" if unsaid else "")
+        return f"[{link['text']}]({address.removesuffix('#')})"
+
+    return LINK.sub(rewrite, markdown)
+
+
+def copy_of(app, page, first_code):
+    notebook = nbformat.read(app.env.doc2path(page), 4)
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = relinked(app, page, cell.source)
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(first_code, id="get-dsmlib"))
+    return notebook
+
+
+def for_colab(notebook):
+    """Colab has its own keys for folds, and follows a link to a cell but not to a heading."""
+    prose = [cell for cell in notebook.cells if cell.cell_type == "markdown"]
+    holders = {
+        slug(heading): cell.id
+        for cell in prose
+        for heading in re.findall(r"^#+ (.*)", cell.source, re.MULTILINE)
+    }
+
+    def rewrite(link):
+        cell = not link["file"] and holders.get(link["slug"])
+        return f"[{link['text']}](#scrollTo={cell})" if cell else link[0]
+
+    for cell in prose:
+        cell.source = LINK.sub(rewrite, cell.source)
+    for cell in notebook.cells:
+        cell.metadata.id = cell.id
+        if cell.metadata.get("jupyter", {}).get("source_hidden"):
+            cell.metadata.cellView = "form"
+    folded = [cell.id for cell in prose if cell.metadata.get(COLLAPSED)]
+    notebook.metadata.colab = {"collapsed_sections": folded}
+    return notebook
 
 
 def write_copies(app, exception):
@@ -56,12 +121,25 @@ def write_copies(app, exception):
     colab = site.parent / "colab"
     shutil.rmtree(colab, ignore_errors=True)
     for page in app.env.found_docs:
-        chapter, name = Path(app.env.doc2path(page)), f"{page}.ipynb"
-        if chapter.suffix == ".ipynb":
-            write_copy(chapter, advice(source), site / "_sources" / name)
+        original = Path(app.env.doc2path(page))
+        name = page + original.suffix
+        if original.suffix == ".ipynb":
+            text = nbformat.writes(copy_of(app, page, advice(source)))
             if source:
-                write_copy(chapter, INSTALL.format(origin=origin(source)), colab / name)
+                copy = for_colab(copy_of(app, page, INSTALL.format(origin=origin(source))))
+                write(colab / name, nbformat.writes(copy))
+        else:
+            text = relinked(app, page, original.read_text("utf-8"))
+        write(site / "_sources" / name, text)
+        call = f"saveFile({json.dumps(original.name)}, {json.dumps(text)});"  # see downloads.js
+        write(site / "_sources" / f"{name}.js", call)
+
+
+def write(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, "utf-8")
 
 
 def setup(app):
     app.connect("build-finished", write_copies)
+    app.add_js_file("downloads.js", loading_method="defer")

@@ -95,6 +95,12 @@ def displays(env):
     return {key: shown for page in pages for key, shown in env.dsm_displays[page].items()}
 
 
+def section(env, page, slug):
+    """The id and the title of the section that a link like page.md#Slug leads to."""
+    slugs = env.metadata[page].get("myst_slugs", {})
+    return slugs[slug][1:] if slug in slugs else ("", env.titles[page].astext())
+
+
 def is_prose(element):
     return not any(
         isinstance(node, NOT_PROSE) or node.get("nb_element") or node.get("cites_nothing")

@@ -2,6 +2,7 @@
 
 DSMLIB_REPOSITORY_URL  the repository on GitHub or GitLab, for the source, Binder and Colab buttons
 DSMLIB_BRANCH          its branch, if that is not main
+DSMLIB_SITE_URL        the site's own address, to which the links of a downloaded chapter lead
 DSMLIB_PDF             the typeset book, which is copied into the site and linked from each page
 """
 
@@ -81,6 +82,12 @@ def configure(app, config):
     config.dsm_url = os.environ.get("DSMLIB_REPOSITORY_URL", "")
     config.dsm_branch = os.environ.get("DSMLIB_BRANCH") or "main"
     config.dsm_pdf = os.environ.get("DSMLIB_PDF", "")
+    config.dsm_site = os.environ.get("DSMLIB_SITE_URL", "").rstrip("/")
+    if config.dsm_site and not re.fullmatch(r"https?://[\w.:/~%+-]+", config.dsm_site):
+        raise ConfigError(
+            "DSMLIB_SITE_URL must be the address of the site's top folder, such as "
+            f"https://owner.github.io/name; got {config.dsm_site!r}"
+        )
     if source := repository(config):
         config.html_theme_options.update(
             repository_provider=source.provider,
@@ -144,7 +151,7 @@ def link_pdf(app, pagename, template, context, doctree):
 
 
 def setup(app):
-    for name in ("dsm_url", "dsm_branch", "dsm_pdf"):
+    for name in ("dsm_url", "dsm_branch", "dsm_site", "dsm_pdf"):
         app.add_config_value(name, "", "html")
     app.connect("config-inited", configure)
     app.connect("builder-inited", copy_pdf)

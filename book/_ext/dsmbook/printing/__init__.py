@@ -16,6 +16,7 @@ class BeforeOutputsAreChosen(SphinxPostTransform):
         tree.adopt_pages(self.document)
         solutions.move_to_the_back(self.document)
         cells.drop_folded_code(self.document)
+        cells.shorten_stubs(self.document)
         cells.typeset_outputs(self.document)
 
 

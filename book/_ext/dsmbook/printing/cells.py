@@ -18,6 +18,15 @@ def drop_folded_code(book):
                 code.parent.remove(code)
 
 
+def shorten_stubs(book):
+    """Of the cell in which a reader types an answer, paper needs only the function to complete."""
+    for cell in book.findall(nodes.container):
+        if "tag_answer" in cell["classes"]:
+            code = cell.next_node(nodes.literal_block)
+            code.rawsource = code.astext().split("\n\n")[0]
+            code[:] = [nodes.Text(code.rawsource)]
+
+
 def keep_captions_with_figures(book):
     """A caption shares a page with its picture, or with the last frame of its slider."""
     for caption in [c for c in book.findall(nodes.container) if captions.CLASS in c["classes"]]:
@@ -76,6 +85,8 @@ def typeset_outputs(book):
         html = BeautifulSoup(
             formats["text/html"].astext() if "text/html" in formats else "", "html.parser"
         )
+        if html.select_one(".dsm-ours"):  # says that a solution is the book's, as its page does
+            bundle.parent.remove(bundle)
         for kind in (check, table, slider):
             if found := html.select_one(f".dsm-{kind.__name__}"):
                 bundle.replace_self(kind(found))
