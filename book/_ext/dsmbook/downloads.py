@@ -107,8 +107,11 @@ def for_colab(notebook):
         cell.source = LINK.sub(rewrite, cell.source)
     for cell in notebook.cells:
         cell.metadata.id = cell.id
-        if cell.metadata.get("jupyter", {}).get("source_hidden"):
+        hidden = cell.metadata.get("jupyter", {})
+        if hidden.get("source_hidden"):
             cell.metadata.cellView = "form"
+        if hidden.get("outputs_hidden"):  # a solution's, which Colab would show
+            cell.outputs, cell.execution_count = [], None
     folded = [cell.id for cell in prose if cell.metadata.get(COLLAPSED)]
     notebook.metadata.colab = {"collapsed_sections": folded}
     return notebook
