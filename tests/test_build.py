@@ -133,7 +133,7 @@ def test_a_book_through_a_series_of_changes(tmp_path):
     assert not (tmp_path / "_build/colab").exists()
     download, text = book.copy("html/_sources")
     assert 'pip install ".[plot]"' in download.cells[0].source
-    assert "index.md" not in text and "Read this (see Front, “Below”)." in text
+    assert "index.md" not in text and "Read this (see the front page, “Below”)." in text
     assert download.cells[4:] == nbformat.read(tmp_path / "book/one.ipynb", 4).cells[3:]
     assert not (tmp_path / "_build/html/dsmlib.pdf").exists()
 

@@ -25,13 +25,20 @@ function toggleFoldedSections() {
     return target;
   }
 
+  // Each entry of the history has a name, under which its folds and its place are kept.
+  let visit;
+  function nameVisit() {
+    visit = history.state?.visit ?? `dsm-visit-${Math.random()}`;
+    if (!history.state?.visit) history.replaceState({ visit }, "");
+  }
+
   // A place is an element and its height in the window, since typesetting moves every offset.
   function remember() {
     const mark = all("[id]:not(section, span, details:not([open]) *)").find((element) => {
       return element.getBoundingClientRect().top >= 0;
     });
     const place = mark && { id: mark.id, top: mark.getBoundingClientRect().top };
-    history.replaceState({ open: folds.map((fold) => fold.open), place }, "");
+    sessionStorage.setItem(visit, JSON.stringify({ open: folds.map((fold) => fold.open), place }));
   }
 
   function goBackTo({ id, top }) {
@@ -46,10 +53,11 @@ function toggleFoldedSections() {
     for (const match of all(".highlighted")) unfold(match, "details.dsm-fold");
   }
 
-  const left = history.state?.open && history.state;
+  const searched = new URLSearchParams(location.search).has("highlight") && markMatches();
+  nameVisit(); // after Sphinx has replaced the entry
+  const left = JSON.parse(sessionStorage.getItem(visit));
   if (left) folds.forEach((fold, i) => (fold.open = left.open[i]));
   else reveal(location.hash);
-  const searched = new URLSearchParams(location.search).has("highlight") && markMatches();
 
   // Typesetting moves the target, so go there again unless the reader has moved on.
   let untouched = true;
@@ -66,16 +74,14 @@ function toggleFoldedSections() {
     arriving = false;
   });
 
-  // A phone may discard a page with no notice, so the place is noted whenever it comes to rest.
-  let timer;
-  const note = () => arriving || remember();
-  for (const type of ["scroll", "toggle"]) {
-    addEventListener(type, () => (clearTimeout(timer), (timer = setTimeout(note, 300))), true);
+  // A click may lead elsewhere on this page, and a phone may discard a page that is out of sight.
+  for (const type of ["click", "visibilitychange", "pagehide"]) {
+    addEventListener(type, () => arriving || remember(), true);
   }
-  addEventListener("beforeunload", note);
-  addEventListener("click", note, true);
-
-  addEventListener("hashchange", () => history.state?.open || reveal(location.hash));
+  addEventListener("popstate", () => {
+    if (!history.state?.visit) reveal(location.hash);
+    nameVisit();
+  });
   // A second click on one link changes no hash, though its fold may have been closed since.
   addEventListener("click", (event) => {
     const link = event.target.closest("a[href]");

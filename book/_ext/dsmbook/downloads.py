@@ -53,6 +53,16 @@ def advice(source):
     return ADVISE.format(where=" in the book's repository", command='pip install ".[plot]"')
 
 
+def with_place(app, text, page, heading):
+    """What stands for a link that can have no address: its text, and where the book has it."""
+    name = "the front page" if page == app.config.root_doc else app.env.titles[page].astext()
+    if chapter := app.env.toc_secnumbers.get(page, {}).get(""):
+        name = f"chapter {chapter[0]}"
+    parts = {name: name, heading: f"“{heading}”"}
+    unsaid = [shown for words, shown in parts.items() if words.lower() not in text.lower()]
+    return f"{text} (see {', '.join(unsaid)})" if unsaid else text
+
+
 def relinked(app, page, markdown):
     """Lead each link to another page to the site, or else to the repository, or else name it."""
 
@@ -63,19 +73,16 @@ def relinked(app, page, markdown):
         target = posixpath.splitext(file)[0]
         if target not in app.env.found_docs:  # the build has warned of it
             return link[0]
+        if target == page and link["slug"]:
+            return f"[{link['text']}](#{link['slug']})"
         anchor, heading = links.section(app.env, target, link["slug"])
         if site := app.config.dsm_site:
             address = f"{site}/{target}.html#{anchor}"
         elif source := repository(app.config):
-            heading = re.sub(r"[^\w-]", "", link["slug"] or "").lower()  # as both hosts spell it
-            address = f"{source.url}/blob/{source.branch}/{file}#{heading}"
+            anchor = re.sub(r"[^\w-]", "", link["slug"] or "").lower()  # as both hosts spell it
+            address = f"{source.url}/blob/{source.branch}/{file}#{anchor}"
         else:
-            chapter = app.env.toc_secnumbers.get(target, {}).get("")
-            place = [f"chapter {chapter[0]}" if chapter else app.env.titles[target].astext()]
-            place += [f"“{heading}”"] if anchor else []
-            said = link["text"].lower()
-            unsaid = [part for part in place if part.strip("“”").lower() not in said]
-            return link["text"] + (f" (see {', '.join(unsaid)})" if unsaid else "")
+            return with_place(app, link["text"], target, heading if anchor else "")
         return f"[{link['text']}]({address.removesuffix('#')})"
 
     return LINK.sub(rewrite, markdown)
