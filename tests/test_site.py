@@ -18,10 +18,11 @@ from playwright.sync_api import expect
 import dsmlib
 from book._ext.dsmbook import citations
 from book._ext.dsmbook.folds import COLLAPSED
+from dsmlib.plots import DPI
 from tests.browser import PAGES, PHONE, ROOT, SITE, Tab, chromium, find_browser
 from tests.test_links import ABOUT_THE_PAPER
 
-LEGIBLE = 0.58  # of a picture's width. Its labels are 14 pixels at full size, and then 8.
+LEGIBLE = 8 / (10 * DPI / 72)  # the scale at which a figure's labels of 10 points have 8 pixels
 RAW_MARKUP = re.compile(
     r"\$|\\[A-Za-z(\[]|[_^]\{"  # TeX
     r"|\*\*\w|\w\*\*|`|\]\(|^ *#+ \w|\| *:?---"  # Markdown
@@ -65,7 +66,7 @@ SURVEY = """async () => {
             return style && style.overflowX != 'visible' && style.backgroundImage == 'none';
         }).map(e => e.outerHTML.slice(0, 80)),
         shrunk: all('article img').filter(i => i.checkVisibility())
-            .map(i => [i.alt, i.clientWidth / parseInt(i.style.width || i.getAttribute('width'))]),
+            .map(i => [i.alt, i.clientWidth / i.naturalWidth]),
         overrun: all('.dsm-argument a text')
             .filter(t => !inside(t.getBBox(), t.parentNode.querySelector('rect').getBBox()))
             .map(t => t.textContent),
@@ -180,7 +181,7 @@ def test_the_audit_finds_planted_faults(tab, tmp_path):
         "too wide": '<table style="min-width: 900px"><tr><td>A cell</td></tr></table>',
         "cut with no sign": '<p style="overflow: hidden; width: 1em; white-space: pre">0.027</p>',
         "broken across lines": '<pre style="width: 0; white-space: normal">4.398e-05</pre>',
-        "too small": '<img src="../_static/file.png" width="500" style="max-width:9em!important">',
+        "too small": '<img src="../_static/solutions.png" width="200" alt="A picture">',
         "dead slider": "<script>document.querySelector('.dsm-slider input').oninput = 0</script>",
     }
     site = shutil.copytree(SITE, tmp_path / "site", ignore=shutil.ignore_patterns("*.map"))

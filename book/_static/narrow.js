@@ -19,7 +19,7 @@
   // A picture that is wider than one panel (dsmlib.plots) scrolls, since its labels would be lost.
   for (const picture of article.querySelectorAll("img")) {
     const width = parseInt(picture.style.width || picture.getAttribute("width"));
-    if (width > 500) picture.parentElement.classList.add("dsm-wide");
+    if (isNaN(width) || width > 500) picture.parentElement.classList.add("dsm-wide");
   }
 
   // Phones hide their scroll bars, so book.css marks each edge beyond which there is more.
