@@ -186,7 +186,7 @@ def test_the_audit_finds_planted_faults(tab, tmp_path):
     }
     site = shutil.copytree(SITE, tmp_path / "site", ignore=shutil.ignore_patterns("*.map"))
     path = site / "book" / "04-averaging.html"
-    blocks = "".join(f"<div>{plant}</div>" for plant in plants.values())
+    blocks = " ".join(f"<div>{plant}</div>" for plant in plants.values())
     planted = path.read_text("utf-8").replace("</article>", f"{blocks}</article>")
     path.write_text(planted, "utf-8")
     report = "\n".join(audit(tab, path)[0])
