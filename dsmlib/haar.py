@@ -5,19 +5,19 @@ section is a product of narrow factors, and a level costs O(2ᵐ) time and memor
 functions that involve a kernel are for the paper's, exp(−st); `dsmlib.paper` takes any other.
 """
 
-import math
 from collections.abc import Callable
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
-from ._equation import Equation, Function, pair, papers_kernel
-from ._expansion import Expansion, vander
+from ._equation import Equation, Function, papers_kernel
+from ._expansion import vander
 from ._inputs import Array, inside, integer, numbers, positive
+from ._levels import Levels
 from ._spectrum import Spectrum, norm
-from .iteration import Condition, Stage, conditions_at
+from .iteration import Condition, Stage
 
 __all__ = [
     "MAX_LEVEL",
@@ -33,10 +33,8 @@ __all__ = [
 MAX_LEVEL = 21
 """The highest level: 2²¹ unknowns."""
 
-MAX_FACTOR = 2**25  # entries in a factor, so a kernel of more than 16 terms has a lower limit
 CELLS = 180  # Taylor cells in each Haar cell
 ADJOINT_TOLERANCE = 1e-8  # the exact adjoint replaces Taylor's when that moves u by less
-Quadrature = Callable[[int], tuple[ArrayLike, ArrayLike]]
 Scheme = Callable[[float], Stage]
 
 
@@ -130,7 +128,8 @@ def adaptive_scheme(f: Function, level: Callable[[float], int]) -> Scheme:
     array([0.758, 0.075])
     """
     equation = Equation(papers_kernel(), partial(_sample, f))
-    levels, data_norm = Levels(equation.kernel), norm(equation.on_cells(2**10))
+    levels = Levels(equation.kernel, simpson, MAX_LEVEL)
+    data_norm = norm(equation.on_cells(2**10))
 
     @lru_cache(1)
     def systems(m: int, taylor: bool) -> Spectrum:
@@ -148,7 +147,7 @@ def adaptive_scheme(f: Function, level: Callable[[float], int]) -> Scheme:
     return tikhonov
 
 
-def measured_scheme(equation: Equation, levels: "Levels", level: Callable[[float], int]) -> Scheme:
+def measured_scheme(equation: Equation, levels: Levels, level: Callable[[float], int]) -> Scheme:
     """The system (129) with the exact adjoint, the discrepancy of (74), and the conditions."""
 
     @lru_cache(1)
@@ -172,83 +171,6 @@ def fixed_scheme(equation: Equation, m: int) -> Scheme:
     U, s, Vh = np.linalg.svd(R * sigma @ right.on_cells(2**m).T, full_matrices=False)
     spectrum = Spectrum.from_svd(Q @ U, s, Vh, equation.on_cells(2**m))  # (137) is Q U s V*
     return lambda a: _stage(*spectrum.solve(a), m)
-
-
-def highest_level(kernel: Expansion) -> int:
-    return min(MAX_LEVEL, int(math.log2(MAX_FACTOR / len(kernel.sigma))))
-
-
-class Levels:
-    """The operators of each level for one kernel and quadrature rule, and their measured errors.
-
-    Matrices are written in the kernel's singular functions, where T and Q are both diag(σ²).
-    """
-
-    def __init__(self, kernel: Expansion, quadrature: Quadrature = simpson, eta: float = 10.0):
-        self.kernel, self.quadrature, self.eta = kernel, quadrature, eta
-        self.highest = highest_level(kernel)
-        self.roots, self._errors = cache(self._roots), cache(self._quadrature_errors)
-        self._missed, self._haar_errors = kernel.right.beyond_levels(), list[float]()
-
-    def system(self, m: int, moments: Array) -> tuple[Array, Array, Array]:
-        """V and s with (127) = V s² V*, and V* times (125), given the data's `moments`."""
-        sigma, _, right = self.kernel
-        Q, R = np.linalg.qr(right.on_cells(2**m))
-        V, s, _ = np.linalg.svd(R @ self.roots(m)[0], full_matrices=False)
-        return Q @ V, s, V.T @ R @ (sigma * moments)
-
-    def _roots(self, m: int) -> tuple[Array, Array]:
-        """Square matrices F with F F* = T⁽ᵐ⁾, by the rule in s, and = Q⁽ᵐ⁾, by the rule in t."""
-        (sigma, left, right), rule = self.kernel, _checked(self.quadrature, m)
-        grams = (np.linalg.eigh(side.gram(*rule)) for side in (left, right))
-        of_T, of_Q = (sigma[:, None] * V * np.sqrt(np.maximum(x, 0)) for x, V in grams)
-        return of_T, of_Q
-
-    def _quadrature_errors(self, m: int) -> list[float]:
-        exact = np.diag(self.kernel.sigma**2)
-        return [_size(exact - F @ F.T) for F in self.roots(m)]
-
-    def haar_error(self, m: int) -> float:
-        """‖K − KPₘ‖, which is also the error (52) of the adjoint that a step uses, PₘK*."""
-        sigma = self.kernel.sigma
-        while len(self._haar_errors) <= m:
-            self._haar_errors.append(math.sqrt(_size(sigma[:, None] * next(self._missed) * sigma)))
-        return self._haar_errors[m]
-
-    def conditions(self, m: int, a: float) -> tuple[Condition, ...]:
-        e_T, e_Q = self._errors(m)
-        return conditions_at(a, self.eta, self.kernel.sigma[0], e_T, e_T, self.haar_error(m), e_Q)
-
-    def lean(self, a: float) -> int:
-        """The least level with Haar's error at most √a/2, or one past the highest."""
-        levels = range(1, self.highest + 1)
-        return next((m for m in levels if self.haar_error(m) <= math.sqrt(a) / 2), levels.stop)
-
-    def least(self, a: float) -> int:
-        """The least level that breaks no condition."""
-        broken = [52]
-        for m in range(self.lean(a), self.highest + 1):
-            broken = [c.equation for c in self.conditions(m, a) if c.status == "violated"]
-            if not broken:
-                return m
-        remedy = "raise delta" if 52 in broken else "raise delta or eta, or use a better quadrature"
-        raise ValueError(
-            f"at a = {a:.3g}, no level up to the limit of {self.highest} meets ({broken[0]});"
-            f" {remedy}"
-        )
-
-
-def _size(symmetric: Array) -> float:
-    return float(np.abs(np.linalg.eigvalsh(symmetric)).max())
-
-
-def _checked(quadrature: Quadrature, m: int) -> tuple[Array, Array]:
-    points, weights = pair(f"quadrature({m})", quadrature(m), "a pair (points, weights)")
-    if np.abs(points - 0.5).max() > 0.5 + 1e-12 or weights.min() < 0:
-        raise ValueError(f"quadrature({m}) must have its points in [0, 1] and no negative weight")
-    if abs(weights.sum() - 1) > 0.4:
-        raise ValueError(f"quadrature({m}) has weights that total {weights.sum():.3g}, far from 1")
-    return points, weights
 
 
 def _stage(u: Array, discrepancy: float, m: int, conditions: tuple[Condition, ...] = ()) -> Stage:
