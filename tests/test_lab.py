@@ -18,9 +18,9 @@ import nbformat
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from .browser import find_browser
 from .chapters import ROOT
 from .test_build import SmallBook
-from .test_site import find_browser
 
 PATIENCE = 180  # seconds; only a failure waits so long
 FLOW, STOPPING = "book/02-flow.ipynb", "book/06-stopping.ipynb"
