@@ -50,10 +50,16 @@ def interval(name: str, value: Any) -> tuple[float, float]:
     return left, right
 
 
+def unmasked(name: str, value: Any) -> None:
+    """Refuse masked entries, whose hidden values `np.asarray` would bring back."""
+    parts = value if isinstance(value, list | tuple) else [value]
+    if any(isinstance(part, np.ma.MaskedArray) and np.ma.is_masked(part) for part in parts):
+        raise ValueError(f"{name} has masked entries; leave them out")
+
+
 def numbers(name: str, value: Any, *, real: bool = False) -> Array:
     """Return a finite double-precision copy."""
-    if hasattr(value, "mask") and np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries; leave them out")
+    unmasked(name, value)
     try:
         array = np.asarray(value)
         if array.dtype.kind not in "biufcO":
@@ -107,7 +113,8 @@ def evaluate(
         where = ", ".join(f"{np.broadcast_to(p, shape).flat[index]:.6g}" for p in points)
         cause = "NaN" if np.isnan(values.flat[index]) else "an infinite value"
         raise ValueError(f"{name} returned {cause} at ({where})")
-    return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
+    # A copy, since the function may fill the same array again at its next call.
+    return values.astype(complex if values.dtype.kind == "c" else float)
 
 
 def _finite(array: Array) -> bool:
@@ -119,7 +126,8 @@ def _on_arrays(
     function: Callable[..., Any], points: tuple[Array, ...], shape: tuple[int, ...]
 ) -> Array | None:
     try:
-        values = np.asarray(function(*(p.copy() for p in points)))
+        values = function(*(p.copy() for p in points))
+        values = np.asarray(np.ma.filled(1.0 * values, np.nan) if np.ma.isMA(values) else values)
         if values.shape == shape:
             return values
         # One number for many points is a constant, or a scalar formula such as norm(s - t).

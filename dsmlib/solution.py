@@ -47,6 +47,8 @@ class Uncertainty:
 
     def reach(self, errors: Array, level: float) -> Array:
         """How far a band goes down and up, along a new last axis, for each row of errors."""
+        if np.iscomplexobj(errors) and np.isrealobj(self.whole):  # u is real, but a weight is not
+            return self.reach(errors.real, level) + 1j * self.reach(errors.imag, level)
         z = ndtri((1 + fraction("level", level)) / 2)
         down = up = _row_norms(errors)
         if np.iscomplexobj(errors):  # the real and imaginary parts share the error

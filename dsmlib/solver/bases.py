@@ -131,6 +131,11 @@ class Cells(Basis):
         return np.full_like(widths, widths.mean()) if self.by_number else widths
 
     @property
+    def midpoints(self) -> Array:
+        edges = self.edges(0)
+        return np.asarray(edges[1:] - np.diff(edges) / 2)
+
+    @property
     def equal(self) -> bool:
         return bool(np.allclose(self.widths / self.widths.max(), 1))
 

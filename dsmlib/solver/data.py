@@ -1,7 +1,7 @@
 """The data of `solve`, and all that is known of their noise, as whitened rows."""
 
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from .._inputs import Array, evaluate, interval, numbers, positive, slack
+from .._inputs import Array, evaluate, interval, numbers, positive, slack, unmasked
 from .._spectrum import norm
 from .bases import ANALYSE, KEPT, POINTS, gauss
 
 FEWEST_SAMPLES, MOST_SAMPLES = 8, 2_000_000  # fewer cannot show their noise; more take minutes
+FEWEST_STATED = 3  # samples whose noise is given; two could be taken for a pair (points, values)
 MOST_CORRELATED = 4000  # samples with a covariance matrix, which is factorised whole
 MOST_TERMS = 32  # each is stored whole, at every sample
 MOST_DATA_PANELS = 128  # a function that needs more is noisy, and no number of them resolves it
@@ -108,7 +109,8 @@ def read(
         None if data_domain is None else interval("data_domain", np.squeeze(data_domain).tolist())
     )
     if not callable(data):
-        rows = _with_noise(_samples(data, span, matrix), delta, sigma, counts)
+        stated = counts or delta is not None or sigma is not None
+        rows = _with_noise(_samples(data, span, matrix, stated), delta, sigma, counts)
     elif matrix or counts:
         cause = "the kernel is a matrix" if matrix else "counts=True"
         raise ValueError(f"data must be samples, not a function, when {cause}")
@@ -116,12 +118,17 @@ def read(
         raise ValueError("sigma describes samples; for data given as a function, use delta")
     elif delta is None:
         s = np.linspace(*(span or domain), 2 * DEFAULT_SAMPLES + 1)[1::2]
-        rows = _samples((s, evaluate("data", data, s)), span or domain, matrix)
+        rows = _samples((s, evaluate("data", data, s)), span or domain, matrix, False)
     else:
         rows = _function(data, span or domain, delta)
     largest = np.abs(rows.values).max()
     if largest and not 1 / LARGEST < largest < LARGEST:
         raise ValueError(f"data have size {largest:.3g}; rescale them to within 1e-100 to 1e100")
+    if rows.noise is not None and rows.noise > LARGEST * max(min(rows.size, 1), not largest):
+        raise ValueError(
+            f"{'sigma' if delta is None else 'delta'} is too large: the noise may be 1e100 at most,"
+            " and at most 1e100 times the data"
+        )
     terms = () if extra is None else _terms(extra, len(rows.points), callable(data))
     return replace(rows, terms=terms, real=real, counts=counts)
 
@@ -149,9 +156,13 @@ def _on_panels(f: Callable[..., Any], domain: tuple[float, float], panels: int) 
 
 
 def _pair(data: Any, matrix: bool) -> tuple[Any, Any]:
-    """The points and the values. With at least 8 samples, no two layouts can be confused."""
+    """The points and the values. With at least 3 samples, no two layouts can be confused."""
     if isinstance(data, Iterator):  # such as zip(points, values)
         data = list(islice(data, MOST_SAMPLES + 1))
+    if isinstance(data, Mapping):
+        data = list(data.values())
+    if getattr(data, "ndim", 0) == 2:  # a data frame would give its labels, and not its rows
+        data = np.asanyarray(data)
     if isinstance(data, Collection) and len(data) == 2:
         return tuple(data)
     table = np.asanyarray(data)
@@ -164,7 +175,8 @@ def _pair(data: Any, matrix: bool) -> tuple[Any, Any]:
     raise ValueError(f"got {type(data).__name__} of shape {table.shape}")
 
 
-def _samples(data: Any, span: tuple[float, float] | None, matrix: bool) -> Rows:
+def _samples(data: Any, span: tuple[float, float] | None, matrix: bool, stated: bool) -> Rows:
+    """Samples of equal weight. `stated` says whether their noise is given."""
     try:
         points, values = _pair(data, matrix)
         count = int(np.size(values if points is None else points))
@@ -172,12 +184,14 @@ def _samples(data: Any, span: tuple[float, float] | None, matrix: bool) -> Rows:
         raise ValueError(
             f"data must be a function or a pair (points, values), or a table of these two: {error}"
         ) from None
-    if not FEWEST_SAMPLES <= count <= MOST_SAMPLES:
+    if not (FEWEST_STATED if stated else FEWEST_SAMPLES) <= count <= MOST_SAMPLES:
         raise ValueError(
-            f"data has {count:,} points; the limits are {FEWEST_SAMPLES} and {MOST_SAMPLES:,}"
+            f"data has {count:,} points; the limits are {FEWEST_SAMPLES} and {MOST_SAMPLES:,},"
+            f" but {FEWEST_STATED} are enough if you give sigma"
         )
-    if points is None:  # they are the numbers of the matrix's rows
-        points, span = np.arange(count), span or (-0.5, count - 0.5)
+    if points is None:  # the rows divide the interval equally; by default s is a row's number
+        span = span or (-0.5, count - 0.5)
+        points = span[0] + (np.arange(count) + 0.5) * ((span[1] - span[0]) / count)
     s, f = squeezed("the points of data", points), squeezed("the values of data", values)
     if s.imag.any():  # a table with complex values has complex points, but only by type
         raise ValueError("the points of data must be real, not complex")
@@ -211,6 +225,7 @@ def _with_noise(rows: Rows, delta: float | None, sigma: Any, counts: bool) -> Ro
         return rows.expecting(rows.values + 1)
     if sigma is None:
         return rows
+    unmasked("sigma", sigma)
     if np.shape(sigma) == (count, count):
         return _with_covariance(rows, sigma)
     shape = tuple(length for length in np.shape(sigma) if length != 1)
@@ -255,6 +270,7 @@ def _with_covariance(rows: Rows, sigma: Any) -> Rows:
 
 def _terms(extra: Any, count: int, functions_only: bool) -> tuple[Any, ...]:
     """Read a list of terms, a table with a column for each, or a single term."""
+    unmasked("extra", extra)
     if getattr(extra, "ndim", 0) == 2:
         extra = list(np.asarray(extra).T if len(extra) == count else np.asarray(extra))
     if not isinstance(extra, list | tuple) or (len(extra) == count and np.isscalar(extra[0])):

@@ -48,11 +48,19 @@ def read_domain(domain: Any, kernel: Any) -> Array:
     return edges
 
 
-def interleave(parts: list[Array]) -> Array:
+def parts(rows: Rows, columns: int) -> list[slice]:
+    """Blocks of interleaved rows, so that each block sees the whole kernel."""
+    if rows.correlation is not None:  # whitening needs all rows at once
+        return [ALL]
+    count = math.ceil(len(rows.points) / max(BLOCK_ROWS, 2 * columns))
+    return [slice(i, None, count) for i in range(count)]
+
+
+def interleave(blocks: list[Array]) -> Array:
     """Put values that were computed block by block back in the order of the rows."""
-    result = np.empty(sum(map(len, parts)), np.result_type(*parts))
-    for i, part in enumerate(parts):
-        result[i :: len(parts)] = part
+    result = np.empty(sum(map(len, blocks)), np.result_type(*blocks))
+    for i, block in enumerate(blocks):
+        result[i :: len(blocks)] = block
     return result
 
 
@@ -89,7 +97,7 @@ class Integrals:
         return replace(self, m=m, rows=self.rows.at_least(2 * POINTS * unknowns(m) // KEPT))
 
     def blocks(self) -> Iterator[tuple[slice, Array]]:
-        """The matrix in blocks of interleaved rows, so that each block sees the whole kernel."""
+        """The matrix, some rows at a time."""
         for i, part in enumerate(self._parts):
             yield part, (self._stored[i] if i < len(self._stored) else self._integrate(part))[0]
 
@@ -116,10 +124,7 @@ class Integrals:
 
     @cached_property
     def _parts(self) -> list[slice]:
-        if self.rows.correlation is not None:  # whitening needs all rows at once
-            return [ALL]
-        count = math.ceil(len(self.rows.points) / max(BLOCK_ROWS, 2 * self.panels * POINTS))
-        return [slice(i, None, count) for i in range(count)]
+        return parts(self.rows, self.panels * POINTS)
 
     @cached_property
     def _stored(self) -> list[tuple[Array, float]]:
@@ -143,12 +148,54 @@ class Integrals:
 
 
 @dataclass(frozen=True)
-class Matrix:
-    """A kernel that was given as a matrix. It is exact: there is nothing to refine or to check."""
+class OnCells:
+    """A kernel with a column for each cell. It is exact: there is nothing to refine or to check."""
 
-    entries: Array
     basis: Cells
     m, finest, error = 0, True, 0.0
+
+    @property
+    def size(self) -> int:
+        return len(self.basis.cuts) + 1
+
+    def mismatch(self, u: Array, weights: Array) -> float:
+        return 0.0
+
+    def scalars_differ(self) -> bool:
+        return False
+
+
+@dataclass(frozen=True)
+class Midpoints(OnCells):
+    """A kernel function on equal cells. The area in a cell acts as a spike at its midpoint."""
+
+    kernel: Callable[..., Any]
+    rows: Rows
+
+    @classmethod
+    def of(
+        cls, kernel: Callable[..., Any], domain: tuple[float, float], rows: Rows, size: int
+    ) -> "Midpoints":
+        return cls(Cells(domain, tuple(np.linspace(*domain, size + 1)[1:-1])), kernel, rows)
+
+    def blocks(self) -> Iterator[tuple[slice, Array]]:
+        for i, part in enumerate(parts(self.rows, self.size)):
+            yield part, self._evaluate(part) if i else self._first
+
+    @cached_property
+    def _first(self) -> Array:
+        return self._evaluate(parts(self.rows, self.size)[0])
+
+    def _evaluate(self, part: slice) -> Array:
+        s, t = self.rows.points[part, None], self.basis.midpoints[None]
+        return np.asarray(evaluate("kernel", self.kernel, s, t) * np.sqrt(self.basis.widths))
+
+
+@dataclass(frozen=True)
+class Matrix(OnCells):
+    """A kernel that was given as a matrix."""
+
+    entries: Array
 
     @classmethod
     def read(cls, kernel: Any, edges: Array, count: int) -> "Matrix":
@@ -173,30 +220,20 @@ class Matrix:
                 f"domain has {len(edges):,} entries, but the kernel's {columns:,} columns need"
                 f" {columns + 1:,} edges (not midpoints), or a pair (a, b) for equal cells"
             )
-        if hasattr(kernel, "matvec"):
-            kernel = np.column_stack([kernel.matvec(unit) for unit in np.eye(columns)])
+        if hasattr(kernel, "matvec"):  # each column is copied, as it may come in the same array
+            kernel = np.column_stack([np.array(kernel.matvec(unit)) for unit in np.eye(columns)])
         entries = numbers("kernel", kernel.toarray() if issparse(kernel) else kernel)
-        return cls(entries / np.sqrt(np.diff(edges)), Cells(ends(edges), tuple(edges[1:-1])))
+        return cls(Cells(ends(edges), tuple(edges[1:-1])), entries / np.sqrt(np.diff(edges)))
 
     def readings(self) -> list["Matrix"]:
         """On unequal cells, u may be smooth in t, or from one cell to the next."""
         widths, numbered = self.basis.widths, replace(self.basis, by_number=True)
         if self.basis.equal:
             return [self]
-        return [self, Matrix(self.entries * np.sqrt(widths / numbered.widths), numbered)]
-
-    @property
-    def size(self) -> int:
-        return int(self.entries.shape[1])
+        return [self, Matrix(numbered, self.entries * np.sqrt(widths / numbered.widths))]
 
     def blocks(self) -> Iterator[tuple[slice, Array]]:
         yield ALL, self.entries
 
-    def mismatch(self, u: Array, weights: Array) -> float:
-        return 0.0
 
-    def scalars_differ(self) -> bool:
-        return False
-
-
-Operator = Integrals | Matrix
+Operator = Integrals | Midpoints | Matrix

@@ -66,7 +66,7 @@ def least_variance(level: Level) -> float:
 
 def _step(rows: Rows) -> float:
     """The step to which the values were rounded, if that can be a part of their noise."""
-    if not rows.white or isinstance(rows.sigma, np.ndarray):
+    if not rows.white or rows.counts:
         return 0.0
     values = np.unique(rows.values.real)
     if len(values) < FEWEST_STEPS:
@@ -78,4 +78,4 @@ def _step(rows: Rows) -> float:
     whole = np.abs(multiples - multiples.round()).max(axis=1) < 1e-4
     steps = np.append(gap, units.max(axis=1))
     step = float(np.max(steps * whole * (steps < np.ptp(values))))
-    return step if rows.sigma is None or FAR * rows.sigma > step / math.sqrt(12) else 0.0
+    return step if rows.sigma is None or FAR * np.min(rows.sigma) > step / math.sqrt(12) else 0.0

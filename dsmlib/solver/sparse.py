@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import lsq_linear, nnls
 
-from .._inputs import Array, evaluate
+from .._inputs import Array
 from .._spectrum import norm
 from .data import Rows
-from .kernel import MAX_LEVEL, MOST_ENTRIES, Matrix, unknowns
+from .kernel import MAX_LEVEL, MOST_ENTRIES, Midpoints, unknowns
 from .levels import Level
 from .noise import least_variance
 from .spaces import Space
@@ -23,18 +23,19 @@ DRAWS = 32  # simulated problems behind a band, whose width is then good to an e
 PRUNED = 1e-4  # a cell with so small a share of the largest leverage does not come back
 
 
-def grids(kernel: Callable[..., Any], domain: tuple[float, float], rows: Rows) -> Iterator[Matrix]:
-    """The kernel on ever finer cells. The area in a cell acts as a spike at its midpoint."""
+def grids(
+    kernel: Callable[..., Any], domain: tuple[float, float], rows: Rows
+) -> Iterator[Midpoints]:
+    """The kernel on ever finer cells."""
     count, sizes = len(rows.points), [unknowns(m) for m in range(MAX_LEVEL - 2, MAX_LEVEL + 1)]
     if count * sizes[0] > MOST_ENTRIES:
         raise ValueError(
             f"data has {count:,} points, but sparse=True takes {MOST_ENTRIES // sizes[0]:,} at"
             " most; average neighbouring samples"
         )
-    for size in (size for size in sizes if count * size <= MOST_ENTRIES):
-        edges, width = np.linspace(*domain, size + 1, retstep=True)
-        A = evaluate("kernel", kernel, rows.points[:, None], edges[None, 1:] - width / 2)
-        yield Matrix.read(A * width, edges, count)
+    for size in sizes:
+        if count * size <= MOST_ENTRIES:
+            yield Midpoints.of(kernel, domain, rows, size)
 
 
 def space(level: Level, nonnegative: bool) -> Space:
