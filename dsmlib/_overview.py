@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from ._inputs import Array
 from .plots import COLOURS, add_legends, axes, lines, styled
@@ -46,7 +47,7 @@ def draw_solution(u: Any) -> Figure:
     axes("step n", "discrepancy", log="y" if G.min() > 0 else "", ax=history, title="History")
     lines(history, n, {"G": G}, {"noise": float(u.delta)}, marker=".")
     history.plot(u.n, G[u.n - 1], "o", color=COLOURS[1], label="returned step")
-    history.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    history.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
     add_legends(figure)
     return figure
 

@@ -34,10 +34,17 @@ class Uncertainty:
     coupling: Array  # from an error of u to that of the extra terms' coefficients
     scatter: Array  # the rest of their error
     nonnegative: bool
+    cells: "Basis"
+    unseen: Array  # a further standard error, on those cells, where the data are blind
 
     @cached_property
     def whole(self) -> Array:
         return self.find()
+
+    @property
+    def size(self) -> float:
+        """The root of the expected squared norm of the error."""
+        return math.hypot(norm(self.whole), norm(self.unseen))
 
     @property
     def of_extra(self) -> Array:
@@ -45,17 +52,28 @@ class Uncertainty:
         coupled = -self.coupling @ self.whole[: self.coupling.shape[1]]
         return np.hstack([coupled, self.scatter / math.sqrt(2), -self.scatter / math.sqrt(2)])
 
-    def reach(self, errors: Array, level: float) -> Array:
-        """How far a band goes down and up, along a new last axis, for each row of errors."""
+    def blind(self, t: Array) -> Array:
+        """The further standard error at the points t."""
+        return np.asarray(self.cells.at(t, len(self.unseen)) @ self.unseen)
+
+    def reach(self, errors: Array, level: float, unseen: Any = 0.0) -> Array:
+        """How far a band goes down and up, along a new last axis, for each row of errors.
+
+        `unseen` is a further standard error for each row.
+        """
         if np.iscomplexobj(errors) and np.isrealobj(self.whole):  # u is real, but a weight is not
-            return self.reach(errors.real, level) + 1j * self.reach(errors.imag, level)
+            real, imag = (
+                self.reach(part(errors), level, part(unseen)) for part in (np.real, np.imag)
+            )
+            return np.asarray(real + 1j * imag)
         z = ndtri((1 + fraction("level", level)) / 2)
         down = up = _row_norms(errors)
-        if np.iscomplexobj(errors):  # the real and imaginary parts share the error
-            down = up = up * (1 + 1j) / math.sqrt(2)
-        elif self.nonnegative:  # the constraint cuts off one side, which must not narrow the other
+        if self.nonnegative:  # the constraint cuts off one side, which must not narrow the other
             sides = np.minimum(errors, 0), np.maximum(errors, 0)
             down, up = (np.maximum(up, math.sqrt(2) * _row_norms(side)) for side in sides)
+        if np.iscomplexobj(errors):  # the real and imaginary parts share the error
+            z *= (1 + 1j) / math.sqrt(2)
+        down, up = (np.hypot(side, np.abs(unseen)) for side in (down, up))
         return np.asarray(z * np.stack([-down, up], axis=-1))
 
 
@@ -87,6 +105,13 @@ class Solution(Run):
     """The coefficients of the extra terms. `extra_band` gives their uncertainty."""
     _basis: "Basis"
     _uncertainty: Uncertainty
+    _typical_error: float  # these two are the Gaussian posterior's, so printing simulates nothing
+    _extra_errors: Array
+    doubts: tuple[str, ...] = ()
+    """The names of the doubts that ``message`` describes, such as ``("outlier",)``.
+
+    It is empty if ``converged`` is true. The chapter "Your own equation" lists the names.
+    """
 
     @property
     def domain(self) -> tuple[float, float]:
@@ -101,7 +126,7 @@ class Solution(Run):
     def __call__(self, t: ArrayLike, n: int | None = None) -> Array:
         """The values at t of the returned iterate, or of iterate n."""
         u = self.history[integer("n", self.n if n is None else n, 1, len(self.history)) - 1].u
-        return self._at(t, u, np.asarray)
+        return self._at(t, lambda x: self._values(x, u))
 
     def band(self, t: ArrayLike, level: float = 0.95) -> tuple[Array, Array]:
         """The limits (low, high) between which the true solution probably lies at each t.
@@ -112,7 +137,9 @@ class Solution(Run):
         them at once. For a complex u, the real and imaginary parts have limits each.
         """
         unsure = self._uncertainty
-        reach = self._at(t, unsure.whole, lambda errors: unsure.reach(errors, level))
+        reach = self._at(
+            t, lambda x: unsure.reach(self._values(x, unsure.whole), level, unsure.blind(x))
+        )
         low, high = self(t) + np.moveaxis(reach, -1, 0)
         return np.maximum(low, 0) if unsure.nonnegative else low, high
 
@@ -137,7 +164,9 @@ class Solution(Run):
         """The limits (low, high) for the same integral of the true solution; see `band`."""
         unsure, (t, w) = self._uncertainty, self._rule(lower, upper, weight)
         integrals = w @ self._basis.at(t, len(unsure.whole))
-        low, high = w @ self(t) + unsure.reach(integrals @ unsure.whole, level)
+        # Nothing is known of the sign of the unseen error, so it may follow that of the weight.
+        unseen = np.abs(w.real) @ unsure.blind(t) + 1j * np.abs(w.imag) @ unsure.blind(t)
+        low, high = w @ self(t) + unsure.reach(integrals @ unsure.whole, level, unseen)
         if unsure.nonnegative and np.isrealobj(integrals) and integrals.min() >= 0:
             low = np.maximum(low, 0)
         return low.item(), high.item()
@@ -154,9 +183,9 @@ class Solution(Run):
         move if the data were measured again. `band` shows where the true solution lies.
         It needs a signed solve from samples with ``sigma`` stated or estimated.
         """
-        if self._uncertainty.noise is None:
+        if (noise := self._uncertainty.noise) is None:
             raise ValueError("std needs samples without delta, and nonnegative=False; use band")
-        return self._at(t, self._uncertainty.noise, _row_norms)
+        return self._at(t, lambda x: _row_norms(self._values(x, noise)))
 
     def plot(self) -> "Figure":
         """Draw the solution with its band, the fit, the residuals and the history.
@@ -173,8 +202,12 @@ class Solution(Run):
             low, high = np.min(self.sigma), np.max(self.sigma)
             noise = f"sigma = {low:.3g}" + (f" to {high:.3g}" if high > low else "")
         rms = np.sqrt(np.mean(np.abs(self.residuals) ** 2))
-        error, size = norm(self._uncertainty.whole), norm(self.u)
+        error, size = self._typical_error, norm(self.u)
         share = f" ({float(f'{100 * error / size:.2g}'):g} % of u)" if size else ""
+        if self.envelope == "learned":
+            share += ", if the spikes are in the right cells"
+        elif self._uncertainty.nonnegative:
+            share += ", without the help of the constraint"
         lines = [
             f"Solution on [{self.domain[0]:.4g}, {self.domain[1]:.4g}]:"
             f" {'converged' if self.converged else 'NOT CONVERGED'}",
@@ -184,7 +217,7 @@ class Solution(Run):
             f"  error  typically {error / math.sqrt(self.domain[1] - self.domain[0]):.2g}{share}",
         ]
         if len(self.extra):
-            terms = zip(self.extra, _row_norms(self._uncertainty.of_extra))
+            terms = zip(self.extra, self._extra_errors)
             lines.append("  extra  " + ", ".join(f"{c:.4g} +- {e:.2g}" for c, e in terms))
         message = self.message
         if np.iscomplexobj(self.u):
@@ -192,10 +225,14 @@ class Solution(Run):
         text = textwrap.fill(message, 80, initial_indent="  ", subsequent_indent="  ")
         return "\n".join([*lines, text])
 
-    def _at(self, t: ArrayLike, coefficients: Array, reduce: Callable[[Array], Array]) -> Array:
+    def _values(self, t: Array, coefficients: Array) -> Array:
+        return np.asarray(self._basis.at(t, len(coefficients)) @ coefficients)
+
+    def _at(self, t: ArrayLike, function: Callable[[Array], Array]) -> Array:
+        """Call a function of a vector of points, block by block, on points of any shape."""
         points = inside("t", t, self.domain)
         blocks = np.array_split(points.ravel(), points.size // BLOCK + 1)
-        parts = [reduce(self._basis.at(b, len(coefficients)) @ coefficients) for b in blocks]
+        parts = [function(block) for block in blocks]
         return np.concatenate(parts).reshape(points.shape + parts[0].shape[1:])[()]
 
     def _rule(self, lower: Any, upper: Any, weight: Any) -> tuple[Array, Array]:

@@ -42,7 +42,7 @@ def doubtful(match, *args, **options):
     """Solve, and require one warning, which the result repeats."""
     with pytest.warns(ConvergenceWarning, match=match) as caught:
         u = solve(*args, **options)
-    assert not u.converged and [str(w.message) for w in caught] == [u.message]
+    assert u.doubts and not u.converged and [str(w.message) for w in caught] == [u.message]
     return u
 
 

@@ -203,3 +203,69 @@ EDGES = np.linspace(0, 1, 31)
 def test_bad_layouts_and_edges_are_named(change, message):
     with pytest.raises(ValueError, match=message):
         solve(**{"kernel": A, "data": (S, F), "domain": (0, 1)} | change)
+
+
+@pytest.mark.parametrize("data", [{"s": S, "f": F}, pd.DataFrame([S, F])], ids=["dict", "wide"])
+def test_named_columns_and_a_wide_frame(data):
+    assert_array_equal(solve(blur, data, (0, 1))(T), solve(blur, (S, F), (0, 1))(T))
+
+
+def test_values_alone_are_spread_over_data_domain():
+    u = solve(A, F, (0, 1), data_domain=(0, 4), delta=2.2e-3)
+    assert_allclose(u.points, 4 * (np.arange(60) + 0.5) / 60)
+    assert_allclose(u(T), solve(A, F, (0, 1), data_domain=(0, 1), delta=1.1e-3)(T))
+
+
+def test_functions_may_return_the_same_array_each_time():
+    out = np.empty(60)
+    operator = LinearOperator(A.shape, lambda x: np.dot(A, x, out=out), dtype=float)
+    extra = [lambda s, k=k: np.power(s, k, out=out) for k in (7, 9)]
+    expected = solve(A, (S, F), (0, 1), extra=[S**7, S**9])
+    assert_allclose(solve(operator, (S, F), (0, 1), extra=extra)(T), expected(T))
+
+
+MASKED = np.ma.masked_equal(np.r_[-999, np.ones(59)], -999)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"extra": MASKED[:, None]}, "extra has masked"),
+        ({"extra": [MASKED]}, "extra has masked"),
+        ({"sigma": np.ma.masked_all(1)}, "sigma has masked"),
+        ({"kernel": list(MASKED[:, None] * A)}, "kernel has masked"),
+        ({"kernel": lambda s, t: np.ma.log(t - 0.5 + 0 * s)}, "kernel returned NaN"),
+        ({"sigma": 1e200}, "sigma is too large"),
+        ({"delta": 1e308}, "delta is too large"),
+        ({"kernel": A[:5], "data": F[:5]}, "3 are enough if you give sigma"),
+    ],
+)
+def test_hidden_values_and_extreme_noise_are_refused(change, message):
+    with pytest.raises(ValueError, match=message):
+        solve(**{"kernel": A, "data": (S, F), "domain": (0, 1)} | change)
+
+
+@pytest.mark.parametrize("sigma", [np.full(60, 1e-3), 1e-6 * np.eye(60)], ids=["each", "matrix"])
+def test_equal_sigmas_mean_one_sigma_for_rounded_data_too(sigma):
+    one, each = (quietly(A, F.round(2), (0, 1), sigma=x) for x in (1e-3, sigma))
+    assert one.doubts == each.doubts
+    assert_allclose(each(T), one(T), rtol=1e-6)
+
+
+@pytest.mark.parametrize("nonnegative", [False, True])
+@pytest.mark.parametrize("phase", [1 + 0j, 1j, 0.6 + 0.8j])
+def test_a_complex_weight_turns_the_band_of_a_real_solution(phase, nonnegative):
+    u = solve(A, F, (0, 1), nonnegative=nonnegative)
+    turned = u.integral_band(weight=lambda t: phase + 0 * t)
+    assert_allclose(turned, phase * np.array(u.integral_band()))
+
+
+@pytest.mark.parametrize("nonnegative", [False, True])
+@pytest.mark.parametrize("channels", [4, 5, 6])
+def test_a_few_channels_are_enough_with_sigma(channels, nonnegative):
+    filters = np.exp(-(((T - np.linspace(0.1, 0.9, channels)[:, None]) / 0.15) ** 2))
+    y = np.exp(-(((T - 0.55) / 0.2) ** 2))
+    sigma = 0.03 * filters @ y
+    values = filters @ y + sigma * normal(channels)
+    u = solve(filters, values, (0, 1), sigma=sigma, nonnegative=nonnegative)
+    assert np.linalg.norm(u(T) - y) < 0.2 * np.linalg.norm(y)

@@ -23,6 +23,7 @@ from .._inputs import Array, flag
 from ..solution import Solution
 from ..stopping import warn_if_doubtful
 from .bases import Legendre, ends
+from .blind import blind_spots
 from .data import Rows, read
 from .doubts import Case
 from .kernel import Integrals, Matrix, Operator, is_matrix, read_domain
@@ -117,6 +118,7 @@ def solve(
     Examples
     --------
     >>> import numpy as np
+    >>> from dsmlib import solve
     >>> s = np.linspace(0, 3, 100)
     >>> values = (1 - np.exp(-s - 1)) / (s + 1) + np.random.default_rng(0).normal(0, 1e-4, 100)
     >>> u = solve(lambda s, t: np.exp(-s * t), (s, values), (0, 1), sigma=1e-4)
@@ -140,7 +142,8 @@ def solve(
     posterior = search(_operators(kernel, edges, rows, method), rows, method)
     plan = choose(posterior, method)
     answer = constrained(plan, posterior, method) if method.nonnegative else signed(plan, method)
-    result = solution(Case(method, posterior, plan, unshrunk(answer) if rows.counts else answer))
+    answer = unshrunk(answer) if rows.counts else answer
+    result = solution(Case(method, posterior, plan, answer, blind_spots(posterior)))
     warn_if_doubtful(result)
     return result
 

@@ -77,6 +77,11 @@ class Basis(ABC):
     def times(self, e: Callable[[Array], Array], size: int) -> Array:
         """The matrix that multiplies a function by e(z)."""
 
+    def slices(self, size: int) -> tuple[Array, Array]:
+        """The midpoints and widths of slices so thin that a function is nearly constant on each."""
+        edges = np.linspace(*self.domain, 2 * size + 1)
+        return edges[1:] - np.diff(edges) / 2, np.diff(edges)
+
     def rule(self, left: float, right: float, size: int) -> tuple[Array, Array]:
         """Gauss points and weights from left to right, on pieces that cross no edge."""
         pieces = np.linspace(left, right, 2 * POINTS + 1)  # for the sake of a rough weight
@@ -149,17 +154,20 @@ class Cells(Basis):
     def embed(self, u: Array, size: int) -> Array:
         return u
 
+    def slices(self, size: int) -> tuple[Array, Array]:
+        return self.midpoints, np.diff(self.edges(size))
+
     def calculus(self, size: int) -> tuple[Array, Array, Array]:
         one = np.sqrt(self.widths / self.widths.sum())
-        steps = np.diff(self._middles, prepend=0)  # each goes from one middle to the next
+        steps = np.diff(self.z, prepend=0)  # each goes from one middle to the next
         steps[0] *= 2
         return one, np.tril(np.outer(one, steps / one)), one / np.sqrt(steps)
 
     def times(self, e: Callable[[Array], Array], size: int) -> Array:
-        return np.diag(e(self._middles))
+        return np.diag(e(self.z))
 
     @property
-    def _middles(self) -> Array:
+    def z(self) -> Array:
         """z at the middles of the cells."""
         return np.asarray((np.cumsum(self.widths) - self.widths / 2) / self.widths.sum())
 

@@ -1,20 +1,23 @@
 """Every reason that `solve` has to doubt an answer: one function each, its test by its message."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import label
 from scipy.special import chdtri
 
 from .._spectrum import norm
 from . import noise, sparse
+from .blind import BlindSpots
 from .kernel import Matrix
 from .levels import ROUNDING, Level
 from .method import Method
 from .model import MATERIAL, MOST, Posterior, infer
 from .noise import CHANCE, FAR, INVISIBLE, SIGNIFICANT, UNDERSTATED
-from .search import DISPUTED
+from .search import DISPUTED, spike_at_an_end
 from .steps import MAX_STEPS, Answer, Plan
 
 ANOTHER = 0.5  # two answers that differ by this share are not the same answer
@@ -24,6 +27,8 @@ TOLERABLE = 0.01  # a typical error so small that even a tenfold one would do
 LAST_DIGITS = 1e-6  # of the data; an answer that rests on less needs the equation to be exact
 LOW_START = 0.01  # of ‖K‖²: from an α₀ below this, the start u₀ = 0 is not forgotten in time
 NARROW = 0.25  # spikes are sought only if this share of the domain holds most of the answer
+GUESSED = 0.15  # of the area that the data see: more than this in blind places earns a warning,
+VAGUE = 0.5  # if the prior leaves so much of that area in doubt there
 FLAWS = "a component outside the domain, a wrong kernel, a baseline (pass extra)"
 
 
@@ -32,27 +37,32 @@ class Case(NamedTuple):
     posterior: Posterior
     plan: Plan
     answer: Answer
+    blind: BlindSpots
 
 
-def verdict(case: Case) -> tuple[bool, str]:
-    """Whether the answer is sound, and its message.
+def verdict(case: Case) -> tuple[tuple[str, ...], str]:
+    """The names of the doubts, and the answer's message.
 
-    One fault fails several tests, so causes are listed before symptoms and the first is reported.
+    One fault fails several tests, so causes are tested before symptoms, and the first is reported.
     """
-    of_operator = _bad_schedule, _scalar_kernel, _misintegrated
-    of_noise = _outlier, _unresolved, _misfit, _correlated, _unequal_noise, _few_samples
-    of_answer = _undetermined, _unstable, _last_digits, _biased
-    first = next(filter(None, (test(case) for test in of_operator)), None)
-    gain, place = (0.0, 0.0) if first else _fit_spikes(case)
-    spikes = _spikes(case, gain, place)
-    first = first or next(filter(None, (test(case) for test in of_noise + of_answer)), None)
-    # A smooth peak can pass for spikes. So alone they earn advice, unless a matrix's cells are
-    # blurred and the spikes win by far.
-    blurred = isinstance(case.answer.level.operator, Matrix) and not _precise(case)
-    if spikes and (first or (blurred and gain > FAR * SIGNIFICANT)):
-        first = spikes
-    doubts = " ".join(filter(None, [first, _outside_theorem(case), _papers_stop(case)]))
-    return not doubts, doubts or " ".join(filter(None, [case.answer.run.message, spikes]))
+    doubts, advice = _first(case, OF_THE_OPERATOR), None
+    if not doubts:
+        doubts, (gain, place) = _first(case, OF_THE_FIT), _fit_spikes(case)
+        advice = _spikes(case, gain, place)
+        # A smooth peak can pass for spikes. So alone they earn advice, unless a matrix's cells
+        # are blurred and the spikes win by far.
+        blurred = isinstance(case.answer.level.operator, Matrix) and not _precise(case)
+        if advice and (doubts or (blurred and gain > FAR * SIGNIFICANT)):
+            doubts = {"spikes": advice}
+    doubts |= {name: text for name, test in OF_THE_PAPERS_RULE.items() if (text := test(case))}
+    return tuple(doubts), " ".join(
+        doubts.values() or filter(None, [case.answer.run.message, advice])
+    )
+
+
+def _first(case: Case, tests: dict[str, Callable[[Case], str | None]]) -> dict[str, str]:
+    """The name and the message of the first test that fails, if any does."""
+    return next(({name: text} for name, test in tests.items() if (text := test(case))), {})
 
 
 def _bad_schedule(case: Case) -> str | None:
@@ -94,10 +104,7 @@ def _fit_spikes(case: Case) -> tuple[float, float]:
     if case.method.sparse or not level.rows.white:
         return 0.0, 0.0
     basis, f = level.operator.basis, level.R[:, -1]
-    edges = basis.edges(level.size)
-    if not isinstance(level.operator, Matrix):
-        edges = np.linspace(*basis.domain, 2 * level.size + 1)
-    at = basis.at(t := edges[1:] - np.diff(edges) / 2, level.size)
+    at = basis.at(t := basis.slices(level.size)[0], level.size)
     heights = np.abs(at @ posterior.mean)
     tallest = heights.argsort()[-math.ceil(NARROW * len(t)) :]
     if norm(heights[tallest]) <= MOST * norm(heights):
@@ -120,6 +127,16 @@ def _spikes(case: Case, gain: float, place: float) -> str | None:
     if case.posterior.level.rows.noise:
         message += f" If not, {_name(case)} is too low, or a sample is wrong."
     return message
+
+
+def _end_spike(case: Case) -> str | None:
+    if (end := spike_at_an_end(case.posterior, case.method)) is None:
+        return None
+    return (
+        "Most likely a baseline is missing (pass extra). The data call for a spike at the end"
+        f" t = {end:.4g}, thinner than they can resolve, so u means little there."
+        " Or else a component lies outside the domain, or the spike is real."
+    )
 
 
 def _outlier(case: Case) -> str | None:
@@ -205,6 +222,43 @@ def _unequal_noise(case: Case) -> str | None:
     return "The noise varies with s; give each sample a sigma, or pass counts=True for counts."
 
 
+def _crowded_samples(case: Case) -> str | None:
+    """The L² norm gives crowded samples little weight, so a fit to delta can ignore them."""
+    posterior, rows = case.posterior, case.posterior.level.rows
+    if rows.white or rows.function:
+        return None
+    misfit = math.sqrt(np.mean(np.abs(rows.values - case.answer.level.fitted(case.answer.u)) ** 2))
+    even = posterior.noise / math.sqrt(rows.domain[1] - rows.domain[0])
+    if misfit <= max(FAR * even, MATERIAL * norm(rows.values) / math.sqrt(len(rows.values))):
+        return None
+    return (
+        "The samples are crowded in places, where delta lets the fit ignore them: the typical"
+        f" residual is {misfit / even:.3g} times that of evenly spread noise. Give sigma instead."
+    )
+
+
+def _unseen(case: Case) -> str | None:
+    """Whether much of the answer's area lies in blind places, and is uncertain there."""
+    posterior, (cells, blind, _) = case.posterior, case.blind
+    if not blind.any():
+        return None
+    level, u, edges = case.answer.level, case.answer.u, cells.edges(0)
+    at = level.operator.basis.at
+    values = at(cells.midpoints, level.size) @ u[: level.size]
+    errors = at(cells.midpoints, posterior.level.size) @ posterior.covariance_root
+    areas, doubts = np.diff(edges) * np.abs(values), np.diff(edges) * np.linalg.norm(errors, axis=1)
+    seen = areas[~blind].sum()
+    if areas[blind].sum() <= GUESSED * seen or doubts[blind].sum() <= VAGUE * seen:
+        return None
+    stretches, _ = label(blind)
+    worst = np.flatnonzero(stretches == np.bincount(stretches, blind * areas).argmax())
+    return (
+        f"The data do not see t from {edges[worst[0]]:.4g} to {edges[worst[-1] + 1]:.4g}, yet"
+        f" {areas[worst].sum() / areas.sum():.0%} of the answer's area lies there. That part is a"
+        " guess; ask only for values and integrals elsewhere."
+    )
+
+
 def _last_digits(case: Case) -> str | None:
     posterior, level = case.posterior, case.posterior.level
     if level.rows.noise is not None or case.method.nonnegative or posterior.unstable:
@@ -232,10 +286,13 @@ def _few_samples(case: Case) -> str | None:
 def _undetermined(case: Case) -> str | None:
     posterior = case.posterior
     # A bound on the noise gives a band that is wide by design.
-    if case.method.nonnegative or not posterior.level.rows.white or not case.answer.u.any():
+    bounded = not posterior.level.rows.white and posterior.noise < posterior.level.signal
+    if case.method.nonnegative or bounded or not case.answer.u.any():
         return None
     if posterior.error < FAR * norm(posterior.mean):
         return None
+    if posterior.level.area(posterior.covariance_root) < 2 * posterior.level.area(posterior.mean):
+        return None  # only a narrow part is vague
     return "The band is far larger than the answer: the data are mostly noise, or see too little."
 
 
@@ -259,12 +316,20 @@ def _biased(case: Case) -> str | None:
     posterior, u = case.posterior, case.answer.u
     if case.method.nonnegative or not u.any():
         return None
-    bias = norm(u - posterior.level.operator.basis.embed(posterior.mean, len(u)))
-    if math.hypot(bias, posterior.error) < max(ANOTHER * norm(u), FAR * posterior.error):
+    bias = u - posterior.level.operator.basis.embed(posterior.mean, len(u))
+    # On unequal cells a bias that is small in the norm can still have a huge area.
+    if not any(
+        math.hypot(size(bias), error) >= max(ANOTHER * size(u), FAR * error)
+        for size in (norm, case.answer.level.area)
+        for error in [size(posterior.covariance_root)]
+    ):
         return None
+    message = "The band is as large as the answer, though a smooth solution is well determined."
+    if case.method.smoothness:
+        return f"{message} A space without an envelope does not suit it; leave out smoothness."
     return (
-        "The band is as large as the answer, though a smooth solution is well determined. The"
-        " kernel may be too narrow or too singular for the samples' spacing; try smoothness=1."
+        f"{message} The kernel may be too narrow or too singular for the samples' spacing; try"
+        " smoothness=1."
     )
 
 
@@ -318,3 +383,27 @@ def _shows_noise(case: Case) -> bool:
 def _invisible(case: Case, size: float) -> bool:
     level = case.posterior.level
     return level.rows.noise is None and size <= INVISIBLE * level.signal
+
+
+# Each doubt by the name that `Solution.doubts` gives it, in the order of testing.
+OF_THE_OPERATOR: dict[str, Callable[[Case], str | None]] = {
+    "bad schedule": _bad_schedule,
+    "scalar kernel": _scalar_kernel,
+    "misintegrated": _misintegrated,
+}
+OF_THE_FIT: dict[str, Callable[[Case], str | None]] = {
+    "end spike": _end_spike,
+    "outlier": _outlier,
+    "unresolved": _unresolved,
+    "misfit": _misfit,
+    "correlated": _correlated,
+    "unequal noise": _unequal_noise,
+    "crowded samples": _crowded_samples,
+    "few samples": _few_samples,
+    "unseen": _unseen,
+    "undetermined": _undetermined,
+    "unstable": _unstable,
+    "last digits": _last_digits,
+    "biased": _biased,
+}
+OF_THE_PAPERS_RULE = {"outside theorem": _outside_theorem, "paper's stop": _papers_stop}

@@ -22,6 +22,7 @@ MOST_ENTRIES = 50_000_000  # of a matrix, which is copied a few times at 400 MB 
 BLOCK_ROWS = 2048  # enough for fast products, and few enough to take little memory
 KEPT_ENTRIES = 2**22  # a larger matrix is computed again when needed, not stored
 CHECK_PIECES = 32  # the second opinion on the integrals has at least so many, of 32 nodes each
+INSET = 1e-9  # of the domain: so far inside an end, a kernel is clear of any jump or pole there
 
 
 def unknowns(m: int) -> int:
@@ -107,6 +108,12 @@ class Integrals:
         change = weights[self._parts[0]][chosen] * (change[:, : len(u)] @ u)
         return norm(change) * math.sqrt(len(weights) / len(chosen))
 
+    def at_end(self, side: int) -> Array:
+        """The data from a spike just inside the left end, 0, or the right end, −1."""
+        end, other = self.basis.domain[side], self.basis.domain[side + 1]
+        s, t = self.rows.points[:, None], np.array([[end + INSET * (other - end)]])
+        return evaluate("kernel", self.kernel, s, t, at_pole=0.0)[:, 0]
+
     def scalars_differ(self) -> bool:
         """Whether the kernel gives other values for single numbers than for arrays."""
         s = self.rows.points[self.rows.order[[0, len(self.rows.points) // 3, -1]]]
@@ -158,6 +165,12 @@ class OnCells:
     def size(self) -> int:
         return len(self.basis.cuts) + 1
 
+    def blocks(self) -> Iterator[tuple[slice, Array]]:
+        raise NotImplementedError
+
+    def at_end(self, side: int) -> Array:
+        return interleave([K[:, side] for _, K in self.blocks()])
+
     def mismatch(self, u: Array, weights: Array) -> float:
         return 0.0
 
@@ -171,12 +184,19 @@ class Midpoints(OnCells):
 
     kernel: Callable[..., Any]
     rows: Rows
+    at_pole: float | None = None  # stands for a value that is not finite, or else that is refused
 
     @classmethod
     def of(
-        cls, kernel: Callable[..., Any], domain: tuple[float, float], rows: Rows, size: int
+        cls,
+        kernel: Callable[..., Any],
+        domain: tuple[float, float],
+        rows: Rows,
+        size: int,
+        at_pole: float | None = None,
     ) -> "Midpoints":
-        return cls(Cells(domain, tuple(np.linspace(*domain, size + 1)[1:-1])), kernel, rows)
+        cuts = tuple(np.linspace(*domain, size + 1)[1:-1])
+        return cls(Cells(domain, cuts), kernel, rows, at_pole)
 
     def blocks(self) -> Iterator[tuple[slice, Array]]:
         for i, part in enumerate(parts(self.rows, self.size)):
@@ -188,7 +208,8 @@ class Midpoints(OnCells):
 
     def _evaluate(self, part: slice) -> Array:
         s, t = self.rows.points[part, None], self.basis.midpoints[None]
-        return np.asarray(evaluate("kernel", self.kernel, s, t) * np.sqrt(self.basis.widths))
+        values = evaluate("kernel", self.kernel, s, t, at_pole=self.at_pole)
+        return np.asarray(values * np.sqrt(self.basis.widths))
 
 
 @dataclass(frozen=True)

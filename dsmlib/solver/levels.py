@@ -197,6 +197,12 @@ class Level:
         """‖Ku − f‖."""
         return norm(self.R[:, : len(u)] @ u - self.R[:, -1])
 
+    def area(self, u: Array) -> float:
+        """∫|u| dt or, for a matrix of errors, the integral of their standard deviation."""
+        t, widths = self.operator.basis.slices(len(u))
+        values = self.operator.basis.at(t, len(u)) @ u.reshape(len(u), -1)
+        return float(widths @ np.linalg.norm(values, axis=1))
+
     def extra(self, u: Array) -> Array:
         """The coefficients of the extra terms that go with u."""
         return np.asarray(self.terms[:, -1] - self.terms[:, : len(u)] @ u)

@@ -25,7 +25,7 @@ UNLIKELY = 1e-3  # of the best space's weight; rarer ones are dropped, or the va
 FEW_UNKNOWNS = 150  # from so many, one envelope is all that the time allows; from half, four
 LEAST_FREEDOM = 0.05  # models that leave the noise fewer rows only repeat the one before
 MOST = 0.9  # of a norm: noise and flaws are seldom more than the rest
-BLOWN_UP = 10.0  # a typical error of so many times `Posterior.scale` comes from fitting a flaw
+BLOWN_UP = 10.0  # a typical error of so many times `Posterior.modest` comes from fitting a flaw
 MATERIAL = 0.05  # of the answer or the data: less is no cause for alarm
 
 
@@ -110,23 +110,32 @@ class Posterior:
             columns.append((embed(self._means[i].T, len(u)) - u[:, None]) * self._weights[i] ** 0.5)
         return np.asarray(np.linalg.qr(np.hstack(columns).T, mode="r")).T
 
+    @cached_property
+    def covariance_root(self) -> Array:
+        return self.errors(self.mean)
+
     def models(self, count: int) -> list[tuple[Space, float]]:
         """So many pairs of a space and an a, in proportion to their weights."""
         chosen = np.cumsum(self._weights).searchsorted((np.arange(count) + 0.5) / count)
         return [(self.spaces[i // len(GRID)], self._a.flat[i]) for i in chosen]
 
     @cached_property
-    def scale(self) -> float:
-        """The least norm of a function that fits most of the data."""
-        s, _, c, *_ = self.level.plain.spectrum
+    def modest(self) -> Array:
+        """The function of least L² norm that fits most of the data."""
+        s, V, c, *_ = self.level.plain.spectrum
         share = GRID[:, None] / (GRID[:, None] + (s / s[0]) ** 2)
         first = (np.linalg.norm(share * c, axis=1) <= (1 - MOST) * norm(c)).argmax()
-        return norm((1 - share[first]) * c / s)
+        return np.asarray(V @ ((1 - share[first]) * c / s))
 
-    @property
+    @cached_property
     def unstable(self) -> bool:
-        """Whether Picard's condition fails: the rest of the data calls for a huge, vague u."""
-        return self.error > max(BLOWN_UP * self.scale, MATERIAL * norm(self.mean)) > 0
+        """Whether Picard's condition fails: the rest of the data calls for a huge, vague u.
+
+        It must be huge in area too, since a narrow peak has a large L² norm without any fault.
+        """
+        if not self.error > max(BLOWN_UP * norm(self.modest), MATERIAL * norm(self.mean)) > 0:
+            return False
+        return self.level.area(self.covariance_root) > BLOWN_UP * self.level.area(self.modest)
 
     @cached_property
     def by_sample(self) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """The `Solution` of a finished case. It keeps arrays only, so that it can be pickled."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +13,7 @@ from .doubts import Case, verdict
 
 
 def solution(case: Case) -> Solution:
-    method, posterior, plan, (run, level, u, noise, _) = case
+    method, posterior, plan, (run, level, u, noise, _), spots = case
     rows, space, deviation, spread = level.rows, plan.system.space, posterior.deviation, None
     basis: Basis = level.operator.basis
     coupling = level.terms[:, : len(u)]
@@ -30,15 +31,23 @@ def solution(case: Case) -> Solution:
         errors = partial(nonnegative.errors, cone, models, deviation, run.u)
     else:
         errors = partial(np.asarray, posterior.errors(u))
+    scatter = deviation * level.scatter
+    unsure = gaussian = Uncertainty(
+        errors, spread, coupling, scatter, method.nonnegative, spots.cells, spots.doubt
+    )
+    if method.sparse or method.nonnegative:
+        unconstrained = partial(np.asarray, posterior.covariance_root)
+        coupling = posterior.level.terms[:, : posterior.level.size]
+        gaussian = replace(unsure, find=unconstrained, coupling=coupling)
 
-    (converged, message), sigma = verdict(case), rows.sigma
+    (doubts, message), sigma = verdict(case), rows.sigma
     if rows.noise is None:
         sigma = posterior.noise / math.sqrt(rows.domain[1] - rows.domain[0])
         message += f" The noise was estimated as sigma = {sigma:.3g}."
     return Solution(
         run.history,
         run.n,
-        converged,
+        not doubts,
         message,
         points=rows.points,
         values=rows.values,
@@ -48,8 +57,9 @@ def solution(case: Case) -> Solution:
         smoothness=space.order,
         envelope=space.envelope if isinstance(space.envelope, str) else "learned",
         extra=level.extra(u),
+        doubts=doubts,
         _basis=basis,
-        _uncertainty=Uncertainty(
-            errors, spread, coupling, deviation * level.scatter, method.nonnegative
-        ),
+        _uncertainty=unsure,
+        _typical_error=gaussian.size,
+        _extra_errors=np.linalg.norm(gaussian.of_extra, axis=1),
     )

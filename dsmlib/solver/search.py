@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from .._spectrum import norm
 from .data import Rows
-from .kernel import CHECK_PIECES, Integrals, Operator
+from .kernel import CHECK_PIECES, ONE_PANEL, Integrals, Operator
 from .levels import NEGLIGIBLE, Level
 from .method import Method
 from .model import Posterior, infer
@@ -18,6 +20,8 @@ DISPUTED = 0.5  # of the noise: a greater change of Ku on other nodes would show
 HIDDEN = 1000  # a solution up to this many times ‖f‖ / ‖K‖ may hide in what a level leaves out
 MUCH = 0.25  # to take so much of the data for noise, and leave out as much of K, is suspect
 COSTLY = 384  # unknowns; from here on a level takes seconds, so it needs a better reason
+PEAKED = 2.0  # a spike is sought at an end if u is so many times its root mean square there
+REPLACED = 0.75  # and found if, with the spike, u falls there to this share of its height
 COUNT_ROUNDS = 2  # of weights from the fit; more change the answer by far less than its band
 
 
@@ -45,6 +49,35 @@ def search(operators: Iterator[Operator], rows: Rows, method: Method) -> Posteri
     return posterior
 
 
+def spike_at_an_end(posterior: Posterior, method: Method) -> float | None:
+    """The end of the domain, if any, at which a spike explains the data better than the mean does.
+
+    A steep envelope can pass a missing baseline off as a thin layer at an end, and each finer
+    level would only sharpen that layer.
+    """
+    level, operator, rows = posterior.level, posterior.level.operator, posterior.level.rows
+    if method.sparse or not rows.white:
+        return None
+    t, _ = operator.basis.slices(level.size)
+    heights = np.abs(operator.basis.at(t, level.size) @ posterior.mean)
+    side = 0 if heights[0] > heights[-1] else -1
+    if heights[side] <= PEAKED * math.sqrt(np.mean(heights**2)):
+        return None
+    rows = replace(rows, terms=(*rows.terms, operator.at_end(side)))
+    try:
+        freed = Level.of(level.at(min(level.m, ONE_PANEL + 2)).operator, rows)
+    except ValueError:  # the data do not see the spike, or an extra term fits it already
+        return None
+    rest = infer(freed, method)
+    # The spike's own share of the deviance, at the variance that suits it best.
+    signal = abs(freed.extra(rest.mean)[-1] / freed.scatter[-1, -1])
+    cost = level.parts * (1 + 2 * math.log(max(signal, rest.deviation)))
+    better = rest.deviance + cost < posterior.deviance - SIGNIFICANT
+    # If the layer stays beside the spike, the spike only mends its shape.
+    left = np.abs(operator.basis.at(t, freed.size) @ rest.mean)[side]
+    return operator.basis.domain[side] if better and left < REPLACED * heights[side] else None
+
+
 def _refine(level: Level, method: Method, posterior: Posterior | None = None) -> Posterior:
     misfit = math.inf  # of the level before
     while True:
@@ -53,16 +86,18 @@ def _refine(level: Level, method: Method, posterior: Posterior | None = None) ->
             return posterior
         if (better := _integrated_better(operator, posterior)) is not None:
             level = Level.of(better, level.rows)
-        elif operator.finest or _suffices(posterior, misfit):
+        elif operator.finest or _suffices(posterior, method, misfit):
             return posterior
         else:
             level, misfit = level.at(level.m + 1), level.residual(posterior.mean)
 
 
-def _suffices(posterior: Posterior, coarser_misfit: float) -> bool:
+def _suffices(posterior: Posterior, method: Method, coarser_misfit: float) -> bool:
     level = posterior.level
     stalled = coarser_misfit < UNDERSTATED * level.residual(posterior.mean)
     if stalled and level.size >= COSTLY and posterior.noise < MUCH * level.signal:
+        return True
+    if level.size >= COSTLY and spike_at_an_end(posterior, method) is not None:
         return True
     if level.underdetermined:
         return True

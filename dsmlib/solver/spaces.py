@@ -21,23 +21,35 @@ from .method import HIGHEST_ORDER
 Envelope = str | tuple[float, ...]  # a formula, or a learned value for each cell
 FLAT = "1"
 FLOOR = 1e-3  # of a decay; without it, one that matches a deep tail wins whatever it does elsewhere
-ENVELOPES: dict[Envelope, Callable[[Array], Array]] = {
+# Each decay is highest at its end. A hump beside the end can fit the same data as a peak at the
+# end, and would then deny the peak. The twins with 0.1 added let something follow a decay.
+DECAYS: dict[str, Callable[[Array], Array]] = {
+    "exp(-8z)": lambda z: np.exp(-8 * z) + FLOOR,
+    "exp(-16z)": lambda z: np.exp(-16 * z) + FLOOR,
+    "exp(-32z)": lambda z: np.exp(-32 * z) + FLOOR,
+    "exp(-128z)": lambda z: np.exp(-128 * z) + FLOOR,
+    "(1 + 12z) exp(-12z)": lambda z: (1 + 12 * z) * np.exp(-12 * z) + FLOOR,
+    "exp(-8z) + 0.1": lambda z: np.exp(-8 * z) + 0.1,
+    "exp(-32z) + 0.1": lambda z: np.exp(-32 * z) + 0.1,
+}
+
+
+def _mirrored(e: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    return lambda z: e(1 - z)
+
+
+ENVELOPES: dict[str, Callable[[Array], Array]] = {
     FLAT: np.ones_like,
     "z": lambda z: z,
     "1 - z": lambda z: 1 - z,
     "4z(1 - z)": lambda z: 4 * z * (1 - z),
-    "(4z(1 - z))^2": lambda z: (4 * z * (1 - z)) ** 2,
-    "exp(-8z)": lambda z: np.exp(-8 * z) + FLOOR,
-    "exp(-32z)": lambda z: np.exp(-32 * z) + FLOOR,
-    "exp(-128z)": lambda z: np.exp(-128 * z) + FLOOR,
-    "z exp(-16z)": lambda z: 16 * z * np.exp(1 - 16 * z) + FLOOR,
-    "exp(-8(1 - z))": lambda z: ENVELOPES["exp(-8z)"](1 - z),
-    "exp(-32(1 - z))": lambda z: ENVELOPES["exp(-32z)"](1 - z),
-    "exp(-128(1 - z))": lambda z: ENVELOPES["exp(-128z)"](1 - z),
-    "(1 - z) exp(-16(1 - z))": lambda z: ENVELOPES["z exp(-16z)"](1 - z),
+    "(4z(1 - z))^2 + 0.1": lambda z: (4 * z * (1 - z)) ** 2 + 0.1,
+    **DECAYS,
+    **{name.replace("z", "(1 - z)"): _mirrored(e) for name, e in DECAYS.items()},
 }
 # The prior odds of an envelope. Each denies what K cannot see, and the steepest nearly all of u.
-ODDS = dict.fromkeys(ENVELOPES, 0.2) | {FLAT: 1.0, "exp(-128z)": 1e-3, "exp(-128(1 - z))": 1e-3}
+ODDS: dict[Envelope, float] = {name: 0.1 if "exp" in name else 0.2 for name in ENVELOPES}
+ODDS |= {FLAT: 1.0, "exp(-128z)": 1e-3, "exp(-128(1 - z))": 1e-3}
 LENGTHS = 4 * 0.3 ** np.arange(8)  # from a near polynomial down to one of the most unknowns
 
 

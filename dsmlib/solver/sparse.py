@@ -56,6 +56,8 @@ def spikes(
     the luckiest cell. A last round with κ = 1 takes the shrinkage off the survivors.
     """
     u, least, kappa = np.zeros(K.shape[1], K.dtype), variance, 2 * math.log(K.shape[1] + 1)
+    if not K.any():
+        return u
     cells, deviations = np.arange(len(u)), np.full(len(u), norm(f) / norm(K))
     if rows:  # start low: a high estimate of the noise would prune weak spikes for good
         variance = max(PRUNED * norm(f) ** 2 / rows, least)

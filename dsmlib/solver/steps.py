@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._inputs import Array
+from .._spectrum import norm
 from ..iteration import Stage, Step, iterate
 from ..stopping import Discrepancy, Run, run_quietly
 from .data import LARGEST
@@ -94,7 +95,7 @@ def _in_system(system: System, posterior: Posterior, method: Method) -> Plan:
             return Plan(system, q, alpha0, fit, None, noise, gains)
         noise = float(residuals[-1])
     if posterior.unstable:  # any norm beyond the scale would be spent on the flaw
-        stable = int((np.linalg.norm(iterates[:n], axis=1) <= posterior.scale).sum()) or 1
+        stable = int((np.linalg.norm(iterates[:n], axis=1) <= norm(posterior.modest)).sum()) or 1
         return Plan(system, q, alpha0, stable, n if n > stable else None, noise, gains)
     return Plan(system, q, alpha0, n, None, noise, gains)
 

@@ -1,0 +1,53 @@
+"""The places at which the data do not see u, and how far u may stray there.
+
+A prior is chosen where the data see. That it suits those places says little about the others, so
+the band does not rest on the prior alone.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._inputs import Array
+from .._spectrum import norm
+from .bases import Cells
+from .kernel import Integrals, Midpoints
+from .model import Posterior
+
+PROBES = 256  # cells on which a kernel function is looked at
+FAINT = 0.1  # a blind cell has under this share of the typical effect on the data,
+BUMP = 0.001  # and noise would hide a change of u there, if it filled this share of the domain
+
+
+class BlindSpots(NamedTuple):
+    cells: Cells
+    blind: Array  # whether each cell is blind
+    doubt: Array  # the coefficients of a further standard error of u, which is zero elsewhere
+
+
+def blind_spots(posterior: Posterior) -> BlindSpots:
+    """In a blind place, u may change as fast and as far as the posterior mean does anywhere."""
+    level, operator, rows = posterior.level, posterior.level.operator, posterior.level.rows
+    mean = posterior.mean
+    if isinstance(operator, Integrals):
+        basis = operator.basis
+        operator = Midpoints.of(operator.kernel, basis.domain, rows, PROBES, at_pole=0.0)
+        mean = (
+            basis.at(operator.basis.midpoints, level.size) @ mean * np.sqrt(operator.basis.widths)
+        )
+    cells, (part, K) = operator.basis, next(operator.blocks())
+    one = np.sqrt(cells.widths / cells.widths.sum())  # the coefficients of a constant of norm 1
+    z, u = cells.z, mean / one
+    change = np.abs(u - np.median(u.real) - 1j * np.median(u.imag)).max()
+    slope = np.abs(np.diff(u) / np.diff(z)).max()
+
+    # The norm of the data from a unit of area in each cell. One block of rows stands for all.
+    effect = np.linalg.norm(rows.whiten(K, part), axis=0) / one
+    effect *= math.sqrt(len(rows.points) / len(K))
+    hidden = BUMP * np.abs(u).max() * effect < posterior.deviation
+    # Uneven noise makes a cell look faint beside the quietest, so the plain kernel must agree.
+    plain = np.linalg.norm(K, axis=0) / one
+    blind = hidden & (effect < FAINT * norm(one * effect)) & (plain < FAINT * norm(one * plain))
+    distance = np.abs(z[:, None] - z[~blind]).min(axis=1)
+    return BlindSpots(cells, blind, one * np.minimum(change, slope * distance) / 2)
