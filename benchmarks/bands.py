@@ -1,6 +1,6 @@
 """How often the 95 % bands hold the truth, and how wide they are beside the true error.
 
-Usage: python -m benchmarks.bands [signed] [nonnegative] [spikes] [options]
+Usage: python -m benchmarks.bands [signed] [unseen] [nonnegative] [spikes] [options]
 """
 
 import sys
@@ -13,11 +13,11 @@ from threadpoolctl import threadpool_limits
 
 import dsmlib
 
-from .cases import SHAPES, UNEVEN, Case, draws, grid, matrix, mixed, trains, unit
+from .cases import BLIND, SHAPES, UNEVEN, UNSUITED, Case, draws, grid, matrix, mixed, trains, unit
 
 Z = 1.96
 PARTS = [(0, 199), (0, 66), (66, 133), (133, 199), (40, 90)]  # of the 199 panels of `grid`
-HEAD = "| | Solves | Points held | Width | Integrals held | Width | Warned |\n|---|" + "---:|" * 6
+HEADS = "Solves", "Points held", "Width", "Integrals held", "Width", "Ends held", "Warned"
 
 LOG_T = tuple(np.log([1e-3, 1e1]))
 RELAXATION = Case("", lambda s, x: np.exp(-np.exp(s - x)), LOG_T, LOG_T, None)
@@ -48,14 +48,26 @@ def measure(u, truth):
     return held, width, np.mean(inside), np.linalg.norm(reach) / np.linalg.norm(errors) / Z
 
 
+def held_at(u, truth, t):
+    """The share of the points t that the band holds, with the same slack."""
+    y, (low, high) = truth(t), u.band(t)
+    slack = 1e-3 * np.abs(truth(grid(u.domain, 3)[0])).max()
+    return np.mean((low - slack <= y) & (y <= high + slack))
+
+
+def row(u, truth):
+    return *measure(u, truth), held_at(u, truth, np.array(u.domain)), not u.converged
+
+
 def report(results):
-    print(HEAD)
+    print(f"| | {' | '.join(HEADS)} |\n|---|{'---:|' * len(HEADS)}")
     for name, rows in results.items():
-        held, width, integrals, spread, warned = np.transpose(rows)
+        held, width, integrals, spread, ends, warned = np.transpose(rows)
         mean = lambda x: np.exp(np.mean(np.log(x)))
         print(
             f"| {name} | {len(rows)} | {100 * held.mean():.0f} % | {mean(width):.1f}"
-            f" | {100 * integrals.mean():.0f} % | {mean(spread):.1f} | {warned.sum():.0f} |"
+            f" | {100 * integrals.mean():.0f} % | {mean(spread):.1f} | {100 * ends.mean():.0f} %"
+            f" | {warned.sum():.0f} |"
         )
     print(flush=True)
 
@@ -65,12 +77,38 @@ def by_shape(cases, **options):
     for case in cases:
         for data, _ in draws(case, 1, rng):
             u = dsmlib.solve(case.kernel, data, case.domain, **options)
-            results[case.name].append((*measure(u, case.solution), not u.converged))
+            results[case.name].append(row(u, case.solution))
     report({"all": sum(results.values(), []), **results})
 
 
 def signed():
     by_shape(mixed())
+
+
+def unseen():
+    """Shapes that no envelope suits, and kernels that are blind on a part of the interval."""
+    by_shape(mixed(shapes=UNSUITED))
+    shapes = {name: DENSITIES[name] for name in ("peaks", "decay", "bell", "washout", "long tail")}
+    shapes |= {"offset": SHAPES["offset"], **UNSUITED}
+    print("| | Solves | Blind part held | Unwarned, held | Elsewhere | Ends held | Warned |")
+    print("|---|" + "---:|" * 6)
+    for constrained in (False, True):
+        rng, results, t = np.random.default_rng(1), defaultdict(list), grid((0, 1), 1)[0]
+        for name, (kernel, (left, right)) in BLIND.items():
+            blind = (left <= t) & (t <= right)
+            for shape, y in shapes.items():
+                for data, _ in draws(Case(name, kernel, (0, 1), (0, 1), y), 1, rng):
+                    u = dsmlib.solve(kernel, data, (0, 1), nonnegative=constrained)
+                    places = t[blind], t[~blind], np.array([0.0, 1.0])
+                    figures = *(held_at(u, y, x) for x in places), not u.converged
+                    for key in ("non-negative" if constrained else "signed", name, shape):
+                        results[key].append(figures)
+        for name, rows in results.items():
+            part, elsewhere, ends, warned = np.transpose(rows)
+            shares = (f"{100 * x.mean():.0f} %" for x in (part, part[warned == 0], elsewhere, ends))
+            print(
+                f"| {name} | {len(rows)} | {' | '.join(shares)} | {warned.sum():.0f} |", flush=True
+            )
 
 
 def nonnegative():
@@ -83,9 +121,11 @@ def spikes():
     for case in trains():
         for data, _ in draws(case, 1, rng):
             u, y = dsmlib.solve(matrix(case), data, (0, 1), sparse=True), case.solution(t)
-            row, (low, high) = (*measure(u, case.solution), not u.converged), u.band(t)
-            results["all cells"].append(row)
-            results["the spikes"].append((np.mean(((low <= y) & (y <= high))[y != 0]), *row[1:]))
+            figures, (low, high) = row(u, case.solution), u.band(t)
+            results["all cells"].append(figures)
+            results["the spikes"].append(
+                (np.mean(((low <= y) & (y <= high))[y != 0]), *figures[1:])
+            )
     report(results)
 
 
@@ -120,13 +160,13 @@ def options():
                 u = dsmlib.solve(kernel, (s, values), (0, 1), **given)
                 steps = lambda t, y=y: y(cells[np.minimum(199 * t, 198).astype(int)])
                 truth = steps if name == "matrix" else y
-                results[name].append((*measure(u, truth), not u.converged))
+                results[name].append(row(u, truth))
     report(results)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", dsmlib.ConvergenceWarning)  # the tables count them
-    studies = {study.__name__: study for study in (signed, nonnegative, spikes, options)}
+    studies = {study.__name__: study for study in (signed, unseen, nonnegative, spikes, options)}
     with threadpool_limits(1):
         for name in sys.argv[1:] or studies:
             studies[name]()

@@ -54,6 +54,21 @@ HELD_OUT = {  # nothing in `solve` was chosen by looking at these
     "stairs": lambda x: 0.5 + (x > 40 / 199) - 1.2 * (x > 140 / 199),
     "chirp": lambda x: np.sin(14 * x * x),
 }
+UNSUITED = {  # no envelope has these shapes
+    "far peak": lambda x: x**6,
+    "bump and rest": lambda x: peak(x, 0.55, 0.08) + 0.07 / (1 + np.exp((0.55 - x) / 0.04)),
+    "decay and bump": lambda x: np.exp(-20 * x) + 0.15 * peak(x, 0.75, 0.085),
+    "bell and rise": lambda x: peak(x, 0.4, 0.12) + 0.5 * np.exp(-12 * (1 - x)),
+    "two ends": lambda x: np.exp(-15 * x) + 0.4 * np.exp(-15 * (1 - x)),
+}
+BLIND = {  # kernels on the unit square, each with the interval of which it sees little or nothing
+    "short record": (lambda s, t: peak(0.6 * s, t, 0.04), (0.7, 1)),
+    "delay": (lambda s, t: peak(s - 0.15, t, 0.04), (0.92, 1)),
+    "late start": (lambda s, t: peak(s + 0.2, t, 0.05), (0, 0.1)),
+    "gap": (lambda s, t: peak(s, t, 0.04) * (np.abs(t - 100 / 199) > 20 / 199), (0.41, 0.6)),
+    "fading": (lambda s, t: np.exp(-(8 + 40 * s) * t), (0.6, 1)),
+    "call prices": (lambda s, t: np.maximum(t - 0.3 - 0.7 * s, 0), (0, 0.3)),
+}
 RESPONSES = {
     "total": lambda s, t: 1.0 * (t < s),
     "afterglow": lambda s, t: np.exp(-20 * np.abs(s - t)) * (t < s),
