@@ -132,8 +132,9 @@ class Solution(Run):
         """The limits (low, high) between which the true solution probably lies at each t.
 
         The band includes the bias. It assumes that the kernel and the noise are as stated, and
-        that the truth goes on as it does where the data see it. So it is too narrow at a jump
-        or a lone sharp peak. It holds at about the share `level` of the points, not at all of
+        that the truth is about as smooth everywhere. So it is too narrow at a jump, a corner
+        or a lone sharp peak. Where the kernel is blind, it lets u change as fast and as far as
+        it does elsewhere. It holds at about the share `level` of the points, not at all of
         them at once. For a complex u, the real and imaginary parts have limits each.
         """
         unsure = self._uncertainty

@@ -1,4 +1,8 @@
-"""One call from a kernel and data to a solution. Nothing else in the library needs this package.
+"""Gaussian-process regression, and then the paper's iterate that is nearest to its posterior mean.
+
+`solve` weighs a fixed list of Gaussian priors for u by their marginal likelihood (16.2). It runs
+the iteration (11) in the Hilbert space of the most probable one, and stops where the expected
+error (16.3) is least. The band is a credible band. Nothing else in the library needs this package.
 
 The data pass through its files in this order, and no stage changes what the last one made.
 
@@ -10,6 +14,7 @@ levels                        the operator as a triangle, in each of these space
 model, noise                  how probable each space and each a is, and where the truth lies
 search                        a level at which the residuals look like the noise
 steps, nonnegative            the iteration, and its stop
+blind                         the places that the data do not see, where the band must open
 doubts, result                each reason to distrust the answer, and the answer
 ============================  ==================================================================
 """
@@ -24,10 +29,10 @@ from ..solution import Solution
 from ..stopping import warn_if_doubtful
 from .bases import Legendre, ends
 from .blind import blind_spots
-from .data import Rows, read
-from .doubts import Case
+from .data import WhitenedRows, read
+from .doubts import StageResults
 from .kernel import Integrals, Matrix, Operator, is_matrix, read_domain
-from .method import Method
+from .method import MethodOptions
 from .nonnegative import constrained
 from .result import solution
 from .search import first_tolerance, search
@@ -66,8 +71,9 @@ def solve(
         numbers if that fails. Or a matrix A (dense, sparse or a ``LinearOperator``), with a row
         for each sample and up to 1536 columns for cells: the data are then ``A @ u(midpoints)``.
     data
-        A function f(s), or 8 to 2,000,000 samples in any order: a pair ``(points, values)``,
-        or a table of these two columns. With a matrix, the values alone will do.
+        A function f(s), or up to 2,000,000 samples in any order: a pair ``(points, values)``,
+        or a table of these two columns. With a matrix, the values alone will do. It takes
+        8 samples to estimate the noise, and 3 if `sigma`, `delta` or `counts` gives it.
     domain
         The finite interval of t, as a pair. A matrix divides it into equal cells; for unequal
         ones give all their edges, one more than the matrix has columns.
@@ -81,7 +87,7 @@ def solve(
         With neither `delta` nor `sigma`, one `sigma` for all samples is estimated.
     data_domain
         The interval of s. The default is `domain` for a function, and the span of the
-        points for samples.
+        points for samples. Values without points are spread evenly over it.
     nonnegative
         Constrain every step, and so the answer, to u(t) ≥ 0.
     sparse
@@ -113,7 +119,21 @@ def solve(
     -------
     Solution
         Call it for the values of u. If it is doubtful, a `ConvergenceWarning` is given,
-        its ``converged`` is false and its ``message`` says why.
+        its ``converged`` is false, its ``message`` says why, and its ``doubts`` name the reasons.
+
+    Notes
+    -----
+    The method is Gaussian-process regression. Each prior is a Matérn process of some smoothness,
+    length and size, times an envelope that says where u is large. The priors are weighted by
+    their marginal likelihood, which also estimates the noise, and that gives a posterior for u.
+
+    The answer is not the posterior mean itself. The iteration (11) of Indratno and Ramm runs in
+    the Hilbert space of the most probable prior, and the iterate nearest to the mean is returned.
+    The two are usually about equally accurate. The band is the posterior's credible band around
+    that iterate, widened where the kernel is blind.
+
+    The paper's convergence theorem covers only ``rule="paper"``. The default is supported by
+    measurement; the chapters "Choosing the space" and "Inside solve" derive it.
 
     Examples
     --------
@@ -126,7 +146,9 @@ def solve(
     (True, 0.63, 0.6)
     """
     options = {"smoothness": smoothness, "q": q, "alpha0": alpha0, "C": C, "eps": eps}
-    method = Method.read(rule, delta is not None, nonnegative=nonnegative, sparse=sparse, **options)
+    method = MethodOptions.read(
+        rule, delta is not None, nonnegative=nonnegative, sparse=sparse, **options
+    )
     edges, real = read_domain(domain, kernel), flag("real", real) or method.nonnegative
     rows = read(
         data,
@@ -143,12 +165,14 @@ def solve(
     plan = choose(posterior, method)
     answer = constrained(plan, posterior, method) if method.nonnegative else signed(plan, method)
     answer = unshrunk(answer) if rows.counts else answer
-    result = solution(Case(method, posterior, plan, answer, blind_spots(posterior)))
+    result = solution(StageResults(method, posterior, plan, answer, blind_spots(posterior)))
     warn_if_doubtful(result)
     return result
 
 
-def _operators(kernel: Any, edges: Array, rows: Rows, method: Method) -> Iterator[Operator]:
+def _operators(
+    kernel: Any, edges: Array, rows: WhitenedRows, method: MethodOptions
+) -> Iterator[Operator]:
     """The forms of the kernel, between which the marginal likelihood decides."""
     if is_matrix(kernel):
         matrix = Matrix.read(kernel, edges, len(rows.points))

@@ -23,7 +23,7 @@ BUMP = 0.001  # and noise would hide a change of u there, if it filled this shar
 class BlindSpots(NamedTuple):
     cells: Cells
     blind: Array  # whether each cell is blind
-    doubt: Array  # the coefficients of a further standard error of u, which is zero elsewhere
+    error: Array  # the coefficients of a further standard error of u, which is zero elsewhere
 
 
 def blind_spots(posterior: Posterior) -> BlindSpots:
@@ -31,11 +31,10 @@ def blind_spots(posterior: Posterior) -> BlindSpots:
     level, operator, rows = posterior.level, posterior.level.operator, posterior.level.rows
     mean = posterior.mean
     if isinstance(operator, Integrals):
-        basis = operator.basis
-        operator = Midpoints.of(operator.kernel, basis.domain, rows, PROBES, at_pole=0.0)
-        mean = (
-            basis.at(operator.basis.midpoints, level.size) @ mean * np.sqrt(operator.basis.widths)
-        )
+        legendre = operator.basis
+        operator = Midpoints.of(operator.kernel, legendre.domain, rows, PROBES, at_pole=0.0)
+        t, widths = operator.basis.slices(PROBES)
+        mean = legendre.at(t, level.size) @ mean * np.sqrt(widths)
     cells, (part, K) = operator.basis, next(operator.blocks())
     one = np.sqrt(cells.widths / cells.widths.sum())  # the coefficients of a constant of norm 1
     z, u = cells.z, mean / one
@@ -50,4 +49,5 @@ def blind_spots(posterior: Posterior) -> BlindSpots:
     plain = np.linalg.norm(K, axis=0) / one
     blind = hidden & (effect < FAINT * norm(one * effect)) & (plain < FAINT * norm(one * plain))
     distance = np.abs(z[:, None] - z[~blind]).min(axis=1)
+    # A 95 % band reaches about two standard errors.
     return BlindSpots(cells, blind, one * np.minimum(change, slope * distance) / 2)

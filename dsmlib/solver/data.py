@@ -28,7 +28,7 @@ ALL = slice(None)
 
 
 @dataclass(frozen=True)
-class Rows:
+class WhitenedRows:
     """The norm of a function g of s is ‖whiten(g(points))‖."""
 
     points: Array
@@ -69,17 +69,17 @@ class Rows:
         columns = [evaluate("extra", g, self.points) if callable(g) else g for g in self.terms]
         return np.transpose(columns).reshape(len(self.points), len(columns))
 
-    def with_sigma(self, sigma: Array) -> "Rows":
+    def with_sigma(self, sigma: Array) -> "WhitenedRows":
         least, length = float(sigma.min()), self.domain[1] - self.domain[0]
         weights = np.full(len(self.points), math.sqrt(length / len(self.points))) * (least / sigma)
         stated = sigma if sigma.ndim else least
         return replace(self, weights=weights, noise=least * math.sqrt(length), sigma=stated)
 
-    def expecting(self, counts: Array) -> "Rows":
+    def expecting(self, counts: Array) -> "WhitenedRows":
         """The same rows with Poisson noise, whose variance is the expected count."""
         return self.with_sigma(np.sqrt(np.maximum(counts, LEAST_COUNT)))
 
-    def at_least(self, count: int) -> "Rows":
+    def at_least(self, count: int) -> "WhitenedRows":
         """The same data with at least so many rows, if they come from a function."""
         if self.function is None or len(self.points) >= count:
             return self
@@ -97,7 +97,7 @@ def read(
     data_domain: Any,
     extra: Any,
     real: bool,
-) -> Rows:
+) -> WhitenedRows:
     """Check the arguments of `solve` that describe the data. `matrix` says if the kernel is one."""
     if delta is not None and sigma is not None:
         raise ValueError("give sigma or delta, not both")
@@ -138,7 +138,7 @@ def squeezed(name: str, value: Any, real: bool = False) -> Array:
     return numbers(name, value, real=real).squeeze()
 
 
-def _function(f: Callable[..., Any], domain: tuple[float, float], delta: float) -> Rows:
+def _function(f: Callable[..., Any], domain: tuple[float, float], delta: float) -> WhitenedRows:
     """Gauss points, doubled in number until they resolve f well within delta."""
     panels = 4
     while True:
@@ -146,7 +146,7 @@ def _function(f: Callable[..., Any], domain: tuple[float, float], delta: float) 
         tail = sampled["values"].reshape(panels, POINTS) @ ANALYSE[:, KEPT:]
         error = norm(tail) * math.sqrt((domain[1] - domain[0]) / panels)
         if error <= delta / RESOLVED or panels == MOST_DATA_PANELS:
-            return Rows(**sampled, domain=domain, noise=delta, white=False, function=f)
+            return WhitenedRows(**sampled, domain=domain, noise=delta, white=False, function=f)
         panels *= 2
 
 
@@ -175,7 +175,9 @@ def _pair(data: Any, matrix: bool) -> tuple[Any, Any]:
     raise ValueError(f"got {type(data).__name__} of shape {table.shape}")
 
 
-def _samples(data: Any, span: tuple[float, float] | None, matrix: bool, stated: bool) -> Rows:
+def _samples(
+    data: Any, span: tuple[float, float] | None, matrix: bool, stated: bool
+) -> WhitenedRows:
     """Samples of equal weight. `stated` says whether their noise is given."""
     try:
         points, values = _pair(data, matrix)
@@ -206,10 +208,10 @@ def _samples(data: Any, span: tuple[float, float] | None, matrix: bool, stated: 
     left, right = span or (first, last)
     if max(left - first, last - right) > slack((left, right)):
         raise ValueError(f"the points of data reach [{first:g}, {last:g}], outside data_domain")
-    return Rows(s.real, f, np.full(count, math.sqrt((right - left) / count)), (left, right))
+    return WhitenedRows(s.real, f, np.full(count, math.sqrt((right - left) / count)), (left, right))
 
 
-def _with_noise(rows: Rows, delta: float | None, sigma: Any, counts: bool) -> Rows:
+def _with_noise(rows: WhitenedRows, delta: float | None, sigma: Any, counts: bool) -> WhitenedRows:
     count = len(rows.points)
     if delta is not None:  # the trapezoidal rule, with repeats sharing their weight
         s, index, repeats = np.unique(rows.points, return_inverse=True, return_counts=True)
@@ -245,7 +247,7 @@ def _with_noise(rows: Rows, delta: float | None, sigma: Any, counts: bool) -> Ro
     return rows.with_sigma(deviations)
 
 
-def _with_covariance(rows: Rows, sigma: Any) -> Rows:
+def _with_covariance(rows: WhitenedRows, sigma: Any) -> WhitenedRows:
     if len(rows.points) > MOST_CORRELATED:
         raise ValueError(
             f"sigma is a covariance matrix of {len(rows.points):,} samples, past the limit of"

@@ -13,12 +13,12 @@ from .._spectrum import norm
 from . import noise, sparse
 from .blind import BlindSpots
 from .kernel import Matrix
-from .levels import ROUNDING, Level
-from .method import Method
+from .levels import ROUNDING, EquationAtLevel
+from .method import MethodOptions
 from .model import MATERIAL, MOST, Posterior, infer
 from .noise import CHANCE, FAR, INVISIBLE, SIGNIFICANT, UNDERSTATED
 from .search import DISPUTED, spike_at_an_end
-from .steps import MAX_STEPS, Answer, Plan
+from .steps import MAX_STEPS, FinishedRun, PlannedStop
 
 ANOTHER = 0.5  # two answers that differ by this share are not the same answer
 CAUTION = 0.1  # the quadrature's estimate is of its worst row, and some ten times too high
@@ -32,52 +32,56 @@ VAGUE = 0.5  # if the prior leaves so much of that area in doubt there
 FLAWS = "a component outside the domain, a wrong kernel, a baseline (pass extra)"
 
 
-class Case(NamedTuple):
-    method: Method
+class StageResults(NamedTuple):
+    """All that the earlier stages of `solve` found."""
+
+    method: MethodOptions
     posterior: Posterior
-    plan: Plan
-    answer: Answer
+    plan: PlannedStop
+    answer: FinishedRun
     blind: BlindSpots
 
 
-def verdict(case: Case) -> tuple[tuple[str, ...], str]:
+def verdict(found: StageResults) -> tuple[tuple[str, ...], str]:
     """The names of the doubts, and the answer's message.
 
     One fault fails several tests, so causes are tested before symptoms, and the first is reported.
     """
-    doubts, advice = _first(case, OF_THE_OPERATOR), None
+    doubts, advice = _first(found, OF_THE_OPERATOR), None
     if not doubts:
-        doubts, (gain, place) = _first(case, OF_THE_FIT), _fit_spikes(case)
-        advice = _spikes(case, gain, place)
+        doubts, (advantage, place) = _first(found, OF_THE_FIT), _fit_spikes(found)
+        advice = _spikes(found, advantage, place)
         # A smooth peak can pass for spikes. So alone they earn advice, unless a matrix's cells
         # are blurred and the spikes win by far.
-        blurred = isinstance(case.answer.level.operator, Matrix) and not _precise(case)
-        if advice and (doubts or (blurred and gain > FAR * SIGNIFICANT)):
+        blurred = isinstance(found.answer.level.operator, Matrix) and not _precise(found)
+        if advice and (doubts or (blurred and advantage > FAR * SIGNIFICANT)):
             doubts = {"spikes": advice}
-    doubts |= {name: text for name, test in OF_THE_PAPERS_RULE.items() if (text := test(case))}
+    doubts |= {name: text for name, test in OF_THE_PAPERS_RULE.items() if (text := test(found))}
     return tuple(doubts), " ".join(
-        doubts.values() or filter(None, [case.answer.run.message, advice])
+        doubts.values() or filter(None, [found.answer.run.message, advice])
     )
 
 
-def _first(case: Case, tests: dict[str, Callable[[Case], str | None]]) -> dict[str, str]:
+def _first(
+    found: StageResults, tests: dict[str, Callable[[StageResults], str | None]]
+) -> dict[str, str]:
     """The name and the message of the first test that fails, if any does."""
-    return next(({name: text} for name, test in tests.items() if (text := test(case))), {})
+    return next(({name: text} for name, test in tests.items() if (text := test(found))), {})
 
 
-def _bad_schedule(case: Case) -> str | None:
-    plan, run, level = case.plan, case.answer.run, case.answer.level
+def _bad_schedule(found: StageResults) -> str | None:
+    plan, run, level = found.plan, found.answer.run, found.answer.level
     if run.n == MAX_STEPS:
         return f"The limit of {MAX_STEPS} steps was hit; lower q or alpha0."
     start = plan.q**run.n * level.signal  # the residual that is owed to u₀ = 0
-    remembered = run.n == 1 or start > level.residual(case.answer.u) / FAR
-    if remembered and plan.alpha0 < LOW_START * plan.system.gain**2:
+    remembered = run.n == 1 or start > level.residual(found.answer.u) / FAR
+    if remembered and plan.alpha0 < LOW_START * plan.system.operator_norm**2:
         return "The first steps may already go too far: raise alpha0 towards the squared norm of K."
     return None
 
 
-def _scalar_kernel(case: Case) -> str | None:
-    if not case.answer.level.operator.scalars_differ():
+def _scalar_kernel(found: StageResults) -> str | None:
+    if not found.answer.level.operator.scalars_differ():
         return None
     return (
         "The kernel gives other values for single numbers than for arrays. If it is written for"
@@ -85,12 +89,14 @@ def _scalar_kernel(case: Case) -> str | None:
     )
 
 
-def _misintegrated(case: Case) -> str | None:
-    level, u = case.answer.level, case.answer.u
-    error = max(level.mismatch(u), level.operator.error * level.plain.gain * norm(u) * CAUTION)
+def _misintegrated(found: StageResults) -> str | None:
+    level, u = found.answer.level, found.answer.u
+    error = max(
+        level.mismatch(u), level.operator.error * level.plain.operator_norm * norm(u) * CAUTION
+    )
     # An estimate of the noise includes that error, so it cannot be far below it.
-    allowed = (FAR if level.rows.noise else DISPUTED) * case.answer.noise
-    if error <= allowed or _invisible(case, error):
+    allowed = (FAR if level.rows.noise else DISPUTED) * found.answer.noise
+    if error <= allowed or _invisible(found, error):
         return None
     return (
         "The resolution limit was hit in integrating the kernel: on other nodes, Ku differs by"
@@ -98,10 +104,10 @@ def _misintegrated(case: Case) -> str | None:
     )
 
 
-def _fit_spikes(case: Case) -> tuple[float, float]:
+def _fit_spikes(found: StageResults) -> tuple[float, float]:
     """How far spikes, where the mean is tall, undercut every space's deviance; and its peak."""
-    posterior, level = case.posterior, case.posterior.level
-    if case.method.sparse or not level.rows.white:
+    posterior, level = found.posterior, found.posterior.level
+    if found.method.sparse or not level.rows.white:
         return 0.0, 0.0
     basis, f = level.operator.basis, level.R[:, -1]
     at = basis.at(t := basis.slices(level.size)[0], level.size)
@@ -117,20 +123,20 @@ def _fit_spikes(case: Case) -> tuple[float, float]:
     return posterior.deviance - level.parts * deviance - places, t[tallest[-1]]
 
 
-def _spikes(case: Case, gain: float, place: float) -> str | None:
-    if gain < SIGNIFICANT:
+def _spikes(found: StageResults, advantage: float, place: float) -> str | None:
+    if advantage < SIGNIFICANT:
         return None
     message = (
         f"The solution seems to be a few spikes, the tallest near t = {place:.4g}."
         " No smooth space follows them, so pass sparse=True."
     )
-    if case.posterior.level.rows.noise:
-        message += f" If not, {_name(case)} is too low, or a sample is wrong."
+    if found.posterior.level.rows.noise:
+        message += f" If not, {_name(found)} is too low, or a sample is wrong."
     return message
 
 
-def _end_spike(case: Case) -> str | None:
-    if (end := spike_at_an_end(case.posterior, case.method)) is None:
+def _end_spike(found: StageResults) -> str | None:
+    if (end := spike_at_an_end(found.posterior, found.method)) is None:
         return None
     return (
         "Most likely a baseline is missing (pass extra). The data call for a spike at the end"
@@ -139,11 +145,11 @@ def _end_spike(case: Case) -> str | None:
     )
 
 
-def _outlier(case: Case) -> str | None:
+def _outlier(found: StageResults) -> str | None:
     """Solve again without the sample that the others predict worst, and see what changes."""
-    posterior, level = case.posterior, case.posterior.level
+    posterior, level = found.posterior, found.posterior.level
     rows, limit = level.rows, chdtri(1, CHANCE / len(level.rows.points))
-    if not rows.white or _invisible(case, norm(posterior.by_sample[0])):
+    if not rows.white or _invisible(found, norm(posterior.by_sample[0])):
         return None
     residuals, leverages = posterior.by_sample
     left, free = np.abs(residuals), np.maximum(1 - leverages, ROUNDING)
@@ -154,14 +160,16 @@ def _outlier(case: Case) -> str | None:
     parts = 2 if np.iscomplexobj(residuals) else 1
     terms = (alone, 1j * alone)[: parts if rows.real else 1]
     try:
-        freed = Level.of(level.operator, replace(rows, terms=rows.terms + terms))
+        freed = EquationAtLevel.of(level.operator, replace(rows, terms=rows.terms + terms))
     except ValueError:  # an extra term fits it already
         return None
-    others = infer(freed, case.method, posterior)
+    others = infer(freed, found.method, posterior)
     # For a single model this is the squared miss of the prediction, in its own deviations.
-    gain = posterior.deviance - others.deviance - parts * math.log(others.deviation**2 / free[i])
+    advantage = (
+        posterior.deviance - others.deviance - parts * math.log(others.deviation**2 / free[i])
+    )
     moves = norm(posterior.mean - others.mean) > max(others.error, MATERIAL * norm(others.mean))
-    if gain < limit or not (moves or posterior.suggested > UNDERSTATED * others.suggested):
+    if advantage < limit or not (moves or posterior.suggested > UNDERSTATED * others.suggested):
         return None
     return (
         f"One sample decides the answer: sample {i}, at s = {rows.points[i]:.6g}, is"
@@ -170,9 +178,9 @@ def _outlier(case: Case) -> str | None:
     )
 
 
-def _unresolved(case: Case) -> str | None:
-    system = case.plan.system
-    a = case.plan.a if case.method.smoothness == 0 else case.posterior.a
+def _unresolved(found: StageResults) -> str | None:
+    system = found.plan.system
+    a = found.plan.a if found.method.smoothness == 0 else found.posterior.a
     if not system.level.operator.finest or system.resolves(a):
         return None
     return (
@@ -181,31 +189,31 @@ def _unresolved(case: Case) -> str | None:
     )
 
 
-def _misfit(case: Case) -> str | None:
+def _misfit(found: StageResults) -> str | None:
     """Too low a noise level leaves white residuals, and a wrong model leaves a pattern."""
-    rows, found = case.posterior.level.rows, max(case.posterior.suggested, case.plan.noise)
-    rejected = rows.noise is not None and found > UNDERSTATED * rows.noise
-    if rejected and case.plan.noise == rows.noise:  # it was believed: is the rival noise white?
-        unstated = replace(case.posterior.level, rows=replace(rows, noise=None))
-        rejected = not infer(unstated, case.method, case.posterior).patterned
-    if case.answer.fits and not rejected:
+    rows, loudest = found.posterior.level.rows, max(found.posterior.suggested, found.plan.noise)
+    rejected = rows.noise is not None and loudest > UNDERSTATED * rows.noise
+    if rejected and found.plan.noise == rows.noise:  # it was believed: is the rival noise white?
+        unstated = replace(found.posterior.level, rows=replace(rows, noise=None))
+        rejected = not infer(unstated, found.method, found.posterior).patterned
+    if found.answer.fits and not rejected:
         return None
-    causes = [f"the model is wrong: {FLAWS}", f"{_name(case)} is too low"]
+    causes = [f"the model is wrong: {FLAWS}", f"{_name(found)} is too low"]
     if rows.noise is not None and rows.white and rows.values.dtype.kind == "c":
         causes[1] += ", as when it describes only the real part of complex noise"
     if not rejected:
         causes[0] = f"no non-negative solution exists: a negative part, {FLAWS}"
-    elif not _correlated(case):
+    elif not _correlated(found):
         causes.reverse()
-    ratio = max(found, case.answer.noise) / (rows.noise or found)
+    ratio = max(loudest, found.answer.noise) / (rows.noise or loudest)
     return (
         f"Most likely {causes[0]}. The data cannot be fitted to the noise: the misfit is"
         f" {ratio:.3g} times as large. Or else {causes[1]}."
     )
 
 
-def _correlated(case: Case) -> str | None:
-    if not _shows_noise(case) or not case.posterior.patterned:
+def _correlated(found: StageResults) -> str | None:
+    if not _shows_noise(found) or not found.posterior.patterned:
         return None
     return (
         f"Most likely the model is wrong: {FLAWS}. The residuals are correlated, but the noise"
@@ -213,21 +221,23 @@ def _correlated(case: Case) -> str | None:
     )
 
 
-def _unequal_noise(case: Case) -> str | None:
-    rows = case.posterior.level.rows
-    if rows.noise is not None or not _shows_noise(case):
+def _unequal_noise(found: StageResults) -> str | None:
+    rows = found.posterior.level.rows
+    if rows.noise is not None or not _shows_noise(found):
         return None
-    if not noise.unequal(rows, case.posterior.by_sample[0]):
+    if not noise.unequal(rows, found.posterior.by_sample[0]):
         return None
     return "The noise varies with s; give each sample a sigma, or pass counts=True for counts."
 
 
-def _crowded_samples(case: Case) -> str | None:
+def _crowded_samples(found: StageResults) -> str | None:
     """The L² norm gives crowded samples little weight, so a fit to delta can ignore them."""
-    posterior, rows = case.posterior, case.posterior.level.rows
+    posterior, rows = found.posterior, found.posterior.level.rows
     if rows.white or rows.function:
         return None
-    misfit = math.sqrt(np.mean(np.abs(rows.values - case.answer.level.fitted(case.answer.u)) ** 2))
+    misfit = math.sqrt(
+        np.mean(np.abs(rows.values - found.answer.level.fitted(found.answer.u)) ** 2)
+    )
     even = posterior.noise / math.sqrt(rows.domain[1] - rows.domain[0])
     if misfit <= max(FAR * even, MATERIAL * norm(rows.values) / math.sqrt(len(rows.values))):
         return None
@@ -237,12 +247,12 @@ def _crowded_samples(case: Case) -> str | None:
     )
 
 
-def _unseen(case: Case) -> str | None:
+def _unseen(found: StageResults) -> str | None:
     """Whether much of the answer's area lies in blind places, and is uncertain there."""
-    posterior, (cells, blind, _) = case.posterior, case.blind
+    posterior, cells, blind = found.posterior, found.blind.cells, found.blind.blind
     if not blind.any():
         return None
-    level, u, edges = case.answer.level, case.answer.u, cells.edges(0)
+    level, u, edges = found.answer.level, found.answer.u, cells.edges(0)
     at = level.operator.basis.at
     values = at(cells.midpoints, level.size) @ u[: level.size]
     errors = at(cells.midpoints, posterior.level.size) @ posterior.covariance_root
@@ -259,9 +269,9 @@ def _unseen(case: Case) -> str | None:
     )
 
 
-def _last_digits(case: Case) -> str | None:
-    posterior, level = case.posterior, case.posterior.level
-    if level.rows.noise is not None or case.method.nonnegative or posterior.unstable:
+def _last_digits(found: StageResults) -> str | None:
+    posterior, level = found.posterior, found.posterior.level
+    if level.rows.noise is not None or found.method.nonnegative or posterior.unstable:
         return None
     louder = max(LAST_DIGITS * level.signal / posterior.noise, 1)
     rough, fine = (posterior.system.spectrum.solve(posterior.a * x)[0] for x in (louder**2, 1))
@@ -273,21 +283,21 @@ def _last_digits(case: Case) -> str | None:
     )
 
 
-def _few_samples(case: Case) -> str | None:
+def _few_samples(found: StageResults) -> str | None:
     """Through a square, well-conditioned matrix, a rough u looks like a smooth one and noise."""
-    posterior, level = case.posterior, case.posterior.level
+    posterior, level = found.posterior, found.posterior.level
     s, loud = level.plain.spectrum.s, posterior.noise > MATERIAL * level.signal
-    alike = loud and len(s) >= level.count and s[-1] > MATERIAL * s[0] and not case.method.sparse
-    if level.rows.noise or _precise(case) or (posterior.freedom >= FEWEST_FREE and not alike):
+    alike = loud and len(s) >= level.count and s[-1] > MATERIAL * s[0] and not found.method.sparse
+    if level.rows.noise or _precise(found) or (posterior.freedom >= FEWEST_FREE and not alike):
         return None
     return "These samples are too few to tell noise from signal; give sigma."
 
 
-def _undetermined(case: Case) -> str | None:
-    posterior = case.posterior
+def _undetermined(found: StageResults) -> str | None:
+    posterior = found.posterior
     # A bound on the noise gives a band that is wide by design.
     bounded = not posterior.level.rows.white and posterior.noise < posterior.level.signal
-    if case.method.nonnegative or bounded or not case.answer.u.any():
+    if found.method.nonnegative or bounded or not found.answer.u.any():
         return None
     if posterior.error < FAR * norm(posterior.mean):
         return None
@@ -296,12 +306,12 @@ def _undetermined(case: Case) -> str | None:
     return "The band is far larger than the answer: the data are mostly noise, or see too little."
 
 
-def _unstable(case: Case) -> str | None:
-    plan, retreats = case.plan, case.plan.closer and not case.method.stop
-    if case.method.nonnegative or not (case.posterior.unstable or retreats):
+def _unstable(found: StageResults) -> str | None:
+    plan, retreats = found.plan, found.plan.closer and not found.method.stop
+    if found.method.nonnegative or not (found.posterior.unstable or retreats):
         return None
-    causes = ["a component lies outside the domain", f"{_name(case)} is too low"]
-    first, second = causes if case.posterior.level.rows.white else causes[::-1]
+    causes = ["a component lies outside the domain", f"{_name(found)} is too low"]
+    first, second = causes if found.posterior.level.rows.white else causes[::-1]
     message = (
         f"Most likely {first}. Fitting the last part of the data makes the solution far larger,"
         f" and its band as large. Or else {second}, or there is no solution."
@@ -311,21 +321,18 @@ def _unstable(case: Case) -> str | None:
     return message
 
 
-def _biased(case: Case) -> str | None:
+def _biased(found: StageResults) -> str | None:
     """Whether the caller's choices keep every iterate far from the posterior mean."""
-    posterior, u = case.posterior, case.answer.u
-    if case.method.nonnegative or not u.any():
+    posterior, u = found.posterior, found.answer.u
+    if found.method.nonnegative or not u.any():
         return None
     bias = u - posterior.level.operator.basis.embed(posterior.mean, len(u))
     # On unequal cells a bias that is small in the norm can still have a huge area.
-    if not any(
-        math.hypot(size(bias), error) >= max(ANOTHER * size(u), FAR * error)
-        for size in (norm, case.answer.level.area)
-        for error in [size(posterior.covariance_root)]
-    ):
+    sizes = [(f(bias), f(u), f(posterior.covariance_root)) for f in (norm, found.answer.level.area)]
+    if all(math.hypot(b, least) < max(ANOTHER * size, FAR * least) for b, size, least in sizes):
         return None
     message = "The band is as large as the answer, though a smooth solution is well determined."
-    if case.method.smoothness:
+    if found.method.smoothness:
         return f"{message} A space without an envelope does not suit it; leave out smoothness."
     return (
         f"{message} The kernel may be too narrow or too singular for the samples' spacing; try"
@@ -333,8 +340,8 @@ def _biased(case: Case) -> str | None:
     )
 
 
-def _outside_theorem(case: Case) -> str | None:
-    stop, run = case.method.stop, case.answer.run
+def _outside_theorem(found: StageResults) -> str | None:
+    stop, run = found.method.stop, found.answer.run
     if stop is None:
         return None
     faults = ["C is not above 2"] * (stop.C <= 2) + ["eps is not below 1"] * (stop.eps >= 1)
@@ -346,13 +353,13 @@ def _outside_theorem(case: Case) -> str | None:
     return f"The paper's theorem does not apply: {'; '.join(faults)}." if faults else None
 
 
-def _papers_stop(case: Case) -> str | None:
-    stop, run, level = case.method.stop, case.answer.run, case.answer.level
+def _papers_stop(found: StageResults) -> str | None:
+    stop, run, level = found.method.stop, found.answer.run, found.answer.level
     if stop is None:
         return None
     if not run.converged:
         return f"{run.message} Step {run.n}, the default rule's choice, is returned."
-    ratio = level.residual(case.answer.u) / case.plan.with_delta(stop).threshold
+    ratio = level.residual(found.answer.u) / found.plan.with_delta(stop).threshold
     if run.n > 1 or ratio <= 1:
         return None
     return (
@@ -361,37 +368,37 @@ def _papers_stop(case: Case) -> str | None:
     )
 
 
-def _name(case: Case) -> str:
-    rows = case.posterior.level.rows
+def _name(found: StageResults) -> str:
+    rows = found.posterior.level.rows
     if rows.noise is None:
         return "the estimate of sigma"
     return "the Poisson noise" if rows.counts else "sigma" if rows.white else "delta"
 
 
-def _precise(case: Case) -> bool:
-    return case.posterior.error <= TOLERABLE * norm(case.posterior.mean)
+def _precise(found: StageResults) -> bool:
+    return found.posterior.error <= TOLERABLE * norm(found.posterior.mean)
 
 
-def _shows_noise(case: Case) -> bool:
+def _shows_noise(found: StageResults) -> bool:
     """Whether enough of the noise is left to judge it by."""
-    if not case.posterior.level.rows.white:
+    if not found.posterior.level.rows.white:
         return False
-    size = norm(case.posterior.by_sample[0])
-    return size >= noise.TELLING * case.posterior.noise and not _invisible(case, size)
+    size = norm(found.posterior.by_sample[0])
+    return size >= noise.TELLING * found.posterior.noise and not _invisible(found, size)
 
 
-def _invisible(case: Case, size: float) -> bool:
-    level = case.posterior.level
+def _invisible(found: StageResults, size: float) -> bool:
+    level = found.posterior.level
     return level.rows.noise is None and size <= INVISIBLE * level.signal
 
 
 # Each doubt by the name that `Solution.doubts` gives it, in the order of testing.
-OF_THE_OPERATOR: dict[str, Callable[[Case], str | None]] = {
+OF_THE_OPERATOR: dict[str, Callable[[StageResults], str | None]] = {
     "bad schedule": _bad_schedule,
     "scalar kernel": _scalar_kernel,
     "misintegrated": _misintegrated,
 }
-OF_THE_FIT: dict[str, Callable[[Case], str | None]] = {
+OF_THE_FIT: dict[str, Callable[[StageResults], str | None]] = {
     "end spike": _end_spike,
     "outlier": _outlier,
     "unresolved": _unresolved,

@@ -12,7 +12,7 @@ from scipy.sparse import issparse
 from .._inputs import Array, evaluate, interval, numbers
 from .._spectrum import norm
 from .bases import KEPT, POINTS, Cells, Legendre, ends
-from .data import ALL, SAME, Rows, squeezed
+from .data import ALL, SAME, WhitenedRows, squeezed
 from .quadrature import coefficients
 
 ONE_PANEL = 3  # the last level with a single panel; each later one halves the panels
@@ -49,7 +49,7 @@ def read_domain(domain: Any, kernel: Any) -> Array:
     return edges
 
 
-def parts(rows: Rows, columns: int) -> list[slice]:
+def parts(rows: WhitenedRows, columns: int) -> list[slice]:
     """Blocks of interleaved rows, so that each block sees the whole kernel."""
     if rows.correlation is not None:  # whitening needs all rows at once
         return [ALL]
@@ -71,7 +71,7 @@ class Integrals:
 
     kernel: Callable[..., Any]
     basis: Legendre
-    rows: Rows
+    rows: WhitenedRows
     tolerance: float  # of the quadrature, relative to the kernel
     m: int = ONE_PANEL
     pieces: int = 1  # the quadrature starts from at least so many
@@ -183,7 +183,7 @@ class Midpoints(OnCells):
     """A kernel function on equal cells. The area in a cell acts as a spike at its midpoint."""
 
     kernel: Callable[..., Any]
-    rows: Rows
+    rows: WhitenedRows
     at_pole: float | None = None  # stands for a value that is not finite, or else that is refused
 
     @classmethod
@@ -191,7 +191,7 @@ class Midpoints(OnCells):
         cls,
         kernel: Callable[..., Any],
         domain: tuple[float, float],
-        rows: Rows,
+        rows: WhitenedRows,
         size: int,
         at_pole: float | None = None,
     ) -> "Midpoints":

@@ -17,7 +17,7 @@ from .._inputs import Array
 from .._spectrum import Spectrum, norm
 from ..iteration import Condition
 from .bases import KEPT, POINTS
-from .data import LARGEST, Rows
+from .data import LARGEST, WhitenedRows
 from .kernel import ONE_PANEL, Integrals, Operator, interleave, unknowns
 from .spaces import L2, Space, roots
 
@@ -38,36 +38,36 @@ class Unverified(Condition):
         return "violated" if super().status == "violated" else "unverified"
 
 
-class System(NamedTuple):
-    """A level in a space. The spectrum's V leads back to the coefficients of u."""
+class SingularSystem(NamedTuple):
+    """The singular system of one level in one space. The spectrum's V leads back to the coefficients of u."""
 
-    level: "Level"
+    level: "EquationAtLevel"
     space: Space
     spectrum: Spectrum
     E: Array  # in the left singular vectors of Kₘ, and then in the rest of the data space
 
     @property
-    def gain(self) -> float:
+    def operator_norm(self) -> float:
         """‖Kₘ‖."""
         return float(self.spectrum.s[0])
 
-    def on(self, level: "Level") -> "System":
+    def on(self, level: "EquationAtLevel") -> "SingularSystem":
         """The same space at a level, which is factorised only if it is another."""
         return self if level is self.level else level.system(self.space)
 
     def conditions(self, scaled: bool) -> Callable[[float], tuple[Condition, ...]]:
         """The paper's four conditions, given a. (51) takes ‖K‖ for 1, unless it is `scaled`."""
-        s, gain, least = self.spectrum.s, self.gain, ROUNDING * self.gain
-        e, b = _norm(self.E), _norm((s / gain)[:, None] * self.E[: len(s)]) * gain
+        s, norm_K, least = self.spectrum.s, self.operator_norm, ROUNDING * self.operator_norm
+        e, b = _norm(self.E), _norm((s / norm_K)[:, None] * self.E[: len(s)]) * norm_K
         if self.space == L2:  # T − T⁽ᵐ⁾ has the blocks 0, Kₘ*E, E*Kₘ and E*E
             T, Q, least_Q = e * e / 2 + math.hypot(e * e / 2, b), e * e, least * least
         else:  # Pₘ is not orthogonal here
-            T, Q, least_Q = 2 * b + e * e, 2 * gain * e + e * e, least * gain
-        unit = gain**2 if scaled else 1.0
+            T, Q, least_Q = 2 * b + e * e, 2 * norm_K * e + e * e, least * norm_K
+        unit = norm_K**2 if scaled else 1.0
         kind = Condition if self.level.trusted else Unverified
         return lambda a: (
-            kind(50, T, a / 2, least * gain),
-            kind(51, b, a * (a / unit), least * gain),
+            kind(50, T, a / 2, least * norm_K),
+            kind(51, b, a * (a / unit), least * norm_K),
             kind(52, e, math.sqrt(a) / 2, least),
             kind(62, Q, a / 2, least_Q),
         )
@@ -81,7 +81,7 @@ class System(NamedTuple):
         R, size, rows = self.level.R, self.level.size, self.level.rows
         s = np.append(self.spectrum.s, np.zeros(len(self.E) - len(self.spectrum.s)))
         W = self.E / np.sqrt(s * s + a)[:, None]
-        if norm(self.E) <= ROUNDING * self.gain or _norm(W) <= 0.5:
+        if norm(self.E) <= ROUNDING * self.operator_norm or _norm(W) <= 0.5:
             return True
         if not (rows.function and rows.noise and self.space == L2):
             return False
@@ -91,21 +91,23 @@ class System(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Level:
+class EquationAtLevel:
     """The triangular factor R of the whitened [K | E | f], with the extra terms projected out."""
 
     operator: Operator
-    rows: Rows
+    rows: WhitenedRows
     m: int
     size: int  # the number of unknowns
     R: Array
     count: int  # of independent rows
     terms: Array  # the extra terms' coefficients that best fit each column of [K | E | f]
     scatter: Array  # S, where SS* is their covariance under noise of variance 1
-    _others: dict[int, "Level"] = field(default_factory=dict)  # levels computed so far, shared
+    _others: dict[int, "EquationAtLevel"] = field(
+        default_factory=dict
+    )  # levels computed so far, shared
 
     @classmethod
-    def of(cls, operator: Operator, rows: Rows) -> "Level":
+    def of(cls, operator: Operator, rows: WhitenedRows) -> "EquationAtLevel":
         R, X, k = None, rows.extra, len(rows.terms)
         for part, K in operator.blocks():
             block = rows.whiten(np.concatenate([X[part], K, rows.values[part, None]], axis=1), part)
@@ -131,7 +133,7 @@ class Level:
         terms = scatter @ R[:k, k:]
         return cls(operator, rows, operator.m, operator.size, R[k:, k:], count - k, terms, scatter)
 
-    def at(self, m: int) -> "Level":
+    def at(self, m: int) -> "EquationAtLevel":
         """Another level of the same equation. Those under `ONE_PANEL` only lower the degree."""
         if m == self.m or not isinstance(self.operator, Integrals):
             return self
@@ -140,7 +142,7 @@ class Level:
         self._others.setdefault(self.m, self)
         if m not in self._others:
             operator = self.operator.at_level(m)
-            level = Level.of(operator, operator.rows if self.rows.function else self.rows)
+            level = EquationAtLevel.of(operator, operator.rows if self.rows.function else self.rows)
             self._others[m] = replace(level, _others=self._others)
         return self._others[m]
 
@@ -165,7 +167,7 @@ class Level:
         return self.size >= UNKNOWNS_PER_ROW * max(self.count, KEPT)
 
     @cached_property
-    def plain(self) -> System:
+    def plain(self) -> SingularSystem:
         """The level in L². Directions whose singular values are rounding are dropped."""
         R, p = self.R, self.size
         U, s, Vh = np.linalg.svd(R[:p, :p], full_matrices=False)
@@ -173,7 +175,7 @@ class Level:
         rank = int(np.count_nonzero(s > ROUNDING / 10 * s[0])) or 1
         s, c = s[:rank], rest[:rank, -1]
         spectrum = Spectrum(s, Vh[:rank].conj().T, c, norm(rest[rank:, -1]), s * c)
-        return System(self, L2, spectrum, rest[:, :-1])
+        return SingularSystem(self, L2, spectrum, rest[:, :-1])
 
     @property
     def trusted(self) -> bool:
@@ -181,17 +183,17 @@ class Level:
         if not isinstance(self.operator, Integrals):
             return True
         tails = self.R[:, self.operator.size : -1].reshape(len(self.R), -1, POINTS - KEPT)
-        allowed = max(STEEP * norm(self.plain.E), 10 * ROUNDING * self.plain.gain)
+        allowed = max(STEEP * norm(self.plain.E), 10 * ROUNDING * self.plain.operator_norm)
         return norm(tails[..., -4:]) <= allowed
 
-    def system(self, space: Space) -> System:
+    def system(self, space: Space) -> SingularSystem:
         return self.plain if space == L2 else self.in_spaces([space]).system(0)
 
-    def in_spaces(self, spaces: list[Space]) -> "Systems":
-        s, V, c, *_ = self.plain.spectrum
+    def in_spaces(self, spaces: list[Space]) -> "SingularSystems":
+        plain = self.plain.spectrum
         L = roots(spaces, self.operator.basis, self.size)
-        W, s, Uh = np.linalg.svd(L.mT @ (V * s), full_matrices=False)  # of (KL)*
-        return Systems(self, spaces, L, Uh, s, W, L @ W, Uh @ c)
+        W, s, Uh = np.linalg.svd(L.mT @ (plain.V * plain.s), full_matrices=False)  # of (KL)*
+        return SingularSystems(self, spaces, L, Uh, s, W, L @ W, Uh @ plain.c)
 
     def residual(self, u: Array) -> float:
         """‖Ku − f‖."""
@@ -217,10 +219,10 @@ class Level:
         return np.asarray(interleave(parts) + self.rows.extra @ self.extra(u))
 
 
-class Systems(NamedTuple):
+class SingularSystems(NamedTuple):
     """The singular systems KL = U diag(s) W* in several spaces, one along each first index."""
 
-    level: Level
+    level: EquationAtLevel
     spaces: list[Space]
     L: Array
     Uh: Array
@@ -229,12 +231,12 @@ class Systems(NamedTuple):
     V: Array  # LW
     c: Array  # U* f
 
-    def system(self, i: int) -> System:
+    def system(self, i: int) -> SingularSystem:
         plain, s, c = self.level.plain, self.s[i], self.c[i]
         E = np.concatenate([self.Uh[i] @ plain.E[: len(s)], plain.E[len(s) :]])
         spectrum = Spectrum(s, self.V[i], c, plain.spectrum.outside, s * c)
         space = self.spaces[i]
-        return System(self.level, space, spectrum, E * space.beyond(self.level.size))
+        return SingularSystem(self.level, space, spectrum, E * space.beyond(self.level.size))
 
 
 def _norm(M: Array) -> float:

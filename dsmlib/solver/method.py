@@ -8,7 +8,7 @@ from ..stopping import Discrepancy
 HIGHEST_ORDER = 6  # of a Sobolev space; beyond it the roots L are mostly rounding
 
 
-class Method(NamedTuple):
+class MethodOptions(NamedTuple):
     smoothness: int | None = None  # None leaves the space to the marginal likelihood
     nonnegative: bool = False
     sparse: bool = False
@@ -29,7 +29,7 @@ class Method(NamedTuple):
         alpha0: Any,
         C: Any,
         eps: Any,
-    ) -> "Method":
+    ) -> "MethodOptions":
         """`bounded` says whether delta was given."""
         if rule not in ("auto", "paper"):
             raise ValueError(f"rule must be 'auto' or 'paper', got {rule!r}")

@@ -1,8 +1,10 @@
-"""How probable each space and each a is. From that follow the noise, the stop and the bands.
+"""Gaussian-process regression, averaged over priors. The noise, the stop and the bands follow.
 
 A model says that u = Lw, and that w and the noise are white, with variances in the ratio 1 to a.
-The data's coefficient cᵢ along a singular vector of KL then has the variance σ²(1 + sᵢ²/a), and
-Tikhonov's solution for a is the model's posterior mean.
+The data's coefficient cᵢ along a singular vector of KL then has the variance σ²(1 + sᵢ²/a), which
+gives the deviance (16.2); cᵢ is zᵢ there. Tikhonov's solution for a is the model's posterior mean.
+Numbers in brackets are equations of the chapter "Choosing the space", and "Inside solve" writes
+this file out with plain loops.
 """
 
 import math
@@ -15,8 +17,8 @@ from .._inputs import Array
 from .._spectrum import norm
 from . import sparse
 from .kernel import interleave
-from .levels import Level
-from .method import Method
+from .levels import EquationAtLevel
+from .method import MethodOptions
 from .noise import CHANCE, SIGNIFICANT, UNDERSTATED, least_variance, patterned
 from .spaces import ENVELOPES, FLAT, ODDS, ROUGH, Envelope, Space, stationary
 
@@ -35,13 +37,16 @@ class Posterior:
     Arrays have the indices [space, a, i]. The answer's space is to be of `order`, if that is given.
     """
 
-    def __init__(self, level: Level, spaces: list[Space], order: int | None = None) -> None:
+    def __init__(
+        self, level: EquationAtLevel, spaces: list[Space], order: int | None = None
+    ) -> None:
         self.level, self.spaces, self._systems = level, spaces, level.in_spaces(spaces)
-        _, _, L, _, s, _, V, c = self._systems
+        systems = self._systems
+        L, s, V, c = systems.L, systems.s, systems.V, systems.c
         self._a = GRID * s[:, :1] ** 2
         a, s, c = self._a[..., None], s[:, None], c[:, None]
         self._share = a / (a + s * s)  # of the noise in the variance of cᵢ: 1 − the filter factor
-        self._means = (self._share * s * c / a) @ V.mT
+        self._means = (self._share * s * c / a) @ V.mT  # Tikhonov's solutions
         # The prior variance of w is σ²/a. The data leave `share` of it along Wᵢ, and all else.
         seen = np.sum(np.abs(V) ** 2, axis=1)[:, None]
         unseen = np.maximum(np.sum(L**2, axis=(1, 2))[:, None] - seen.sum(axis=2), 0)
@@ -54,7 +59,7 @@ class Posterior:
         weights[weights.sum(axis=1) < UNLIKELY * weights.sum(axis=1).max()] = 0
         self._weights = weights / weights.sum()
         self.deviance = float(self.deviances.min())
-        self.mean = np.tensordot(self._weights, self._means)
+        self.mean = np.tensordot(self._weights, self._means)  # ȳ of (16.3)
         self.deviation = math.sqrt(np.vdot(self._weights, self._variance))  # of the noise in a row
         self.freedom = float(np.vdot(self._weights, freedom))  # the rows left to the noise
 
@@ -67,18 +72,20 @@ class Posterior:
         """Each model's σ² and deviance: −2 log of its marginal likelihood and its prior odds."""
         level, stated, count = self.level, self.level.rows.noise, self.level.count
         power, outside = np.abs(self._systems.c[:, None]) ** 2, level.plain.spectrum.outside**2
-        squares, volume = np.vecdot(self._share, power) + outside, -np.log(self._share).sum(axis=2)
+        squares = np.vecdot(self._share, power) + outside  # the first term of (16.2), times σ²
+        volume = -np.log(self._share).sum(axis=2)  # its second term, without ln σ²
         odds = [[ODDS.get(x.envelope, 1.0)] for x in self.spaces]
 
         def deviances(variance: Array) -> Array:
+            # (16.2); a complex row counts twice.
             likelihood = level.parts * (count * np.log(variance) + squares / variance + volume)
             # The odds also fall as 1/‖u‖, or an envelope could hide a huge u where K is blind.
             size = np.vecdot(self._means, self._means).real + variance * self._trace
-            size /= (level.signal / level.plain.gain or 1.0) ** 2
+            size /= (level.signal / level.plain.operator_norm or 1.0) ** 2
             return np.asarray(likelihood - 2 * np.log(odds) + np.log1p(size))
 
         least = least_variance(level)
-        estimated = np.maximum(squares / count, least)
+        estimated = np.maximum(squares / count, least)  # the σ² that makes (16.2) least
         free = np.where(freedom > LEAST_FREEDOM, deviances(estimated), np.inf)
         estimate = math.sqrt(level.spread * np.vdot(softmax(-free / 2), estimated))
         if stated is None:
@@ -96,13 +103,17 @@ class Posterior:
 
     @cached_property
     def error(self) -> float:
-        """The root of the expected squared L² distance from the mean to the truth."""
+        """The root of V in (16.3): the expected squared L² distance from the mean to the truth."""
         apart = np.sum(np.abs(self._means - self.mean) ** 2, axis=2)
         return math.sqrt(np.vdot(self._weights, self._variance * self._trace + apart))
 
     def errors(self, u: Array) -> Array:
-        """S, where SS* is the expected outer product of the truth minus u."""
-        embed, (_, _, L, _, _, W, V, _) = self.level.operator.basis.embed, self._systems
+        """S, where SS* is the expected outer product of the truth minus u.
+
+        That is (16.3) as a matrix: each model gives its covariance and its mean's distance from u.
+        """
+        embed, systems = self.level.operator.basis.embed, self._systems
+        L, W, V = systems.L, systems.W, systems.V
         amplitudes, columns = self._weights * self._variance / self._a, []
         for i in np.flatnonzero(self._weights.any(axis=1)):
             seen, unseen = np.sqrt(amplitudes[i] @ self._share[i]), np.sqrt(amplitudes[i].sum())
@@ -112,6 +123,7 @@ class Posterior:
 
     @cached_property
     def covariance_root(self) -> Array:
+        """S, where SS* is the posterior covariance."""
         return self.errors(self.mean)
 
     def models(self, count: int) -> list[tuple[Space, float]]:
@@ -122,7 +134,8 @@ class Posterior:
     @cached_property
     def modest(self) -> Array:
         """The function of least L² norm that fits most of the data."""
-        s, V, c, *_ = self.level.plain.spectrum
+        spectrum = self.level.plain.spectrum
+        s, V, c = spectrum.s, spectrum.V, spectrum.c
         share = GRID[:, None] / (GRID[:, None] + (s / s[0]) ** 2)
         first = (np.linalg.norm(share * c, axis=1) <= (1 - MOST) * norm(c)).argmax()
         return np.asarray(V @ ((1 - share[first]) * c / s))
@@ -140,7 +153,8 @@ class Posterior:
     @cached_property
     def by_sample(self) -> tuple[Array, Array]:
         """The whitened residuals of the mean, and the leverages in the most probable model."""
-        level, rows, (s, V, *_) = self.level, self.level.rows, self.system.spectrum
+        level, rows = self.level, self.level.rows
+        s, V = self.system.spectrum.s, self.system.spectrum.V
         u = np.column_stack([self.mean, V / np.sqrt(s * s + self.a)])
         terms, residuals, leverages = level.terms[:, : level.size] @ u, [], []
         terms[:, 0] -= level.terms[:, -1]
@@ -157,7 +171,9 @@ class Posterior:
         return patterned(self.level.rows, self.by_sample[0], self.freedom)
 
 
-def infer(level: Level, method: Method, earlier: Posterior | None = None) -> Posterior:
+def infer(
+    level: EquationAtLevel, method: MethodOptions, earlier: Posterior | None = None
+) -> Posterior:
     """The posterior over the spaces that `method` asks for. `earlier` is that of a like problem."""
     if method.sparse:
         return Posterior(level, [sparse.space(level, method.nonnegative)])
@@ -167,7 +183,7 @@ def infer(level: Level, method: Method, earlier: Posterior | None = None) -> Pos
     return Posterior(level, spaces, order)
 
 
-def _envelopes(level: Level, earlier: Posterior | None) -> list[Envelope]:
+def _envelopes(level: EquationAtLevel, earlier: Posterior | None) -> list[Envelope]:
     """All envelopes or, if that is too costly, those that suit a rough u best."""
     affordable = max(FEW_UNKNOWNS**2 // level.size**2, 1)
     if affordable >= len(ENVELOPES):

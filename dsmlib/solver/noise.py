@@ -7,8 +7,8 @@ from scipy.special import chdtri, ndtri
 
 from .._inputs import Array
 from .._spectrum import norm
-from .data import LARGEST, Rows
-from .levels import NEGLIGIBLE, Level
+from .data import LARGEST, WhitenedRows
+from .levels import NEGLIGIBLE, EquationAtLevel
 
 CHANCE = 1e-4  # how often each test may take sound noise for a fault
 SIGNIFICANT = chdtri(1, CHANCE)  # a fall of the deviance that chance does not explain
@@ -24,7 +24,7 @@ MOST_DIGITS = 7  # rounding to more is under `INVISIBLE`
 FEWEST_STEPS = 5  # data with fewer distinct values are a staircase, not a rounded curve
 
 
-def patterned(rows: Rows, residuals: Array, freedom: float) -> bool:
+def patterned(rows: WhitenedRows, residuals: Array, freedom: float) -> bool:
     """Whether neighbours are too alike, or one frequency too strong, for independent noise."""
     r, count, power = residuals[rows.order], len(residuals), norm(residuals) ** 2
     alike = np.vdot(r[1:], r[:-1]).real / max(HARMLESS, -ndtri(CHANCE) / math.sqrt(count))
@@ -34,7 +34,7 @@ def patterned(rows: Rows, residuals: Array, freedom: float) -> bool:
     return bool(max(alike, line) > power) and not only_rounding(rows, residuals)
 
 
-def unequal(rows: Rows, residuals: Array) -> bool:
+def unequal(rows: WhitenedRows, residuals: Array) -> bool:
     """Whether the noise in two quarters of the samples differs by far."""
     if len(residuals) < 4 * FEWEST_PER_QUARTER:
         return False
@@ -43,12 +43,12 @@ def unequal(rows: Rows, residuals: Array) -> bool:
     return max(norms) > FAR * min(norms) and not only_rounding(rows, residuals)
 
 
-def only_rounding(rows: Rows, residuals: Array) -> bool:
+def only_rounding(rows: WhitenedRows, residuals: Array) -> bool:
     """Whether the residuals are typically within half a step of the data's last digit."""
     return norm(residuals) < norm(rows.weights) * _step(rows) / 2
 
 
-def least_variance(level: Level) -> float:
+def least_variance(level: EquationAtLevel) -> float:
     """The variance of a row that rounding alone explains. A run of equal values counts once."""
     rows = level.rows
     least = (ROUNDED * rows.size or 1 / LARGEST) ** 2 / level.spread
@@ -64,7 +64,7 @@ def least_variance(level: Level) -> float:
     return least
 
 
-def _step(rows: Rows) -> float:
+def _step(rows: WhitenedRows) -> float:
     """The step to which the values were rounded, if that can be a part of their noise."""
     if not rows.white or rows.counts:
         return 0.0

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from itertools import islice, tee
+from itertools import islice
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -13,13 +13,13 @@ from .._spectrum import norm
 from ..iteration import Stage
 from ..stopping import Run
 from .bases import Basis, Cells, Hats
-from .levels import NEGLIGIBLE, Level, System
-from .method import Method
+from .levels import NEGLIGIBLE, EquationAtLevel, SingularSystem
+from .method import MethodOptions
 from .model import Posterior
 from .noise import CHANCE, FAR, INVISIBLE, UNDERSTATED
 from .spaces import Space
 from .sparse import least_squares
-from .steps import Answer, Plan, first, papers_rule, signed
+from .steps import FinishedRun, PlannedStop, papers_rule, signed
 
 FEWEST_CELLS, MOST_CELLS = 128, 512  # of the broken line: enough to draw, and seconds to solve
 PER_PANEL = 16  # its fewest cells on a panel, so that it follows about as much as the level
@@ -29,7 +29,7 @@ NUGGET = 1e-10  # the least prior variance of any direction, so that the penalty
 
 
 @dataclass(frozen=True)
-class Cone:
+class GridEquation:
     """A level's equation Ku = f on one grid, in real arithmetic."""
 
     basis: Basis
@@ -39,7 +39,7 @@ class Cone:
     _penalties: dict[tuple[int, float], Array] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, level: Level, cells: int) -> "Cone":
+    def of(cls, level: EquationAtLevel, cells: int) -> "GridEquation":
         basis: Basis = level.operator.basis
         if isinstance(basis, Cells):
             T = np.eye(level.size)
@@ -67,20 +67,20 @@ class Cone:
         return self.residual(least_squares(self.K, self.f))
 
 
-class _Grids:
+class _SharpeningGrid:
     """The constrained Tikhonov problem for falling a, on a grid that sharpens with the answer."""
 
-    def __init__(self, system: System, scaled: bool) -> None:
+    def __init__(self, system: SingularSystem, scaled: bool) -> None:
         self._level, self._space = system.level, system.space
         self._conditions = system.conditions(scaled)
-        self.cone = Cone.of(system.level, FEWEST_CELLS)
+        self.equation = GridEquation.of(system.level, FEWEST_CELLS)  # on the finest grid so far
 
     def __call__(self, a: float) -> Stage:
-        u = self.cone.minimise(self._space, a)
-        while isinstance(self.cone.basis, Hats) and len(u) <= MOST_CELLS and _sharp(u):
-            self.cone = Cone.of(self._level, 2 * (len(u) - 1))
-            u = self.cone.minimise(self._space, a)
-        return Stage(u, self.cone.residual(u), self._level.m, self._conditions(a))
+        u = self.equation.minimise(self._space, a)
+        while isinstance(self.equation.basis, Hats) and len(u) <= MOST_CELLS and _sharp(u):
+            self.equation = GridEquation.of(self._level, 2 * (len(u) - 1))
+            u = self.equation.minimise(self._space, a)
+        return Stage(u, self.equation.residual(u), self._level.m, self._conditions(a))
 
 
 def _sharp(u: Array) -> bool:
@@ -88,7 +88,7 @@ def _sharp(u: Array) -> bool:
     return norm(np.diff(heights, 2)) > SHARP * norm(heights)
 
 
-def constrained(plan: Plan, posterior: Posterior, method: Method) -> Answer:
+def constrained(plan: PlannedStop, posterior: Posterior, method: MethodOptions) -> FinishedRun:
     """Take the steps at the first level that follows their result to within the noise."""
     level = signed(plan, method).level if method.stop else plan.system.level
     while True:
@@ -99,13 +99,17 @@ def constrained(plan: Plan, posterior: Posterior, method: Method) -> Answer:
         level = level.at(level.m + 1)
 
 
-def _at_level(level: Level, plan: Plan, posterior: Posterior, method: Method) -> Answer:
+def _at_level(
+    level: EquationAtLevel, plan: PlannedStop, posterior: Posterior, method: MethodOptions
+) -> FinishedRun:
     """Go as far as the signed run, and on until the fit is as close as the truth's would be."""
-    least, allowed = Cone.of(level, MOST_CELLS).least_residual(), _allowed(plan, posterior)
+    least, allowed = GridEquation.of(level, MOST_CELLS).least_residual(), _allowed(plan, posterior)
     noise, limit, fits = plan.noise, "the noise allows", True
     if least > allowed:
         noise, limit = least, "the cells allow: the data call for still narrower peaks"
-        fits = Cone.of(level, FINER * MOST_CELLS).least_residual() <= max(allowed, least / FINER)
+        fits = GridEquation.of(level, FINER * MOST_CELLS).least_residual() <= max(
+            allowed, least / FINER
+        )
     elif noise < INVISIBLE * level.signal:
         noise, limit = (
             INVISIBLE * level.signal,
@@ -120,20 +124,25 @@ def _at_level(level: Level, plan: Plan, posterior: Posterior, method: Method) ->
         least = max(least, posterior.level.residual(posterior.mean))
         target = math.hypot(least, math.sqrt(share) * noise)
 
-    grids = _Grids(plan.system.on(level), not method.stop)
-    steps = plan.steps(grids, grids.cone.basis.embed, method)
+    grids = _SharpeningGrid(plan.system.on(level), not method.stop)
+    steps = plan.steps(grids, grids.equation.basis.embed, method)
     if method.stop:
         run = papers_rule(steps, plan, method.stop)
     else:
-        steps, taken = tee(islice(steps, len(plan.gains)))
-        close = (step.n >= earliest and grids.cone.residual(step.u) <= target for step in steps)
-        n = first(close, len(plan.gains))
-        message = f"Stopped at n = {n}, where the fit is as close as {limit}."
-        run = Run(tuple(islice(taken, n)), n, True, message)
-    return Answer(run, level, Cone.of(level, len(run.u) - 1).to_level @ run.u, noise, fits)
+        history = []
+        for step in islice(steps, len(plan.factors)):
+            history.append(step)
+            # A step is written on the grid that it has just left in `grids`.
+            if step.n >= earliest and grids.equation.residual(step.u) <= target:
+                break
+        message = f"Stopped at n = {len(history)}, where the fit is as close as {limit}."
+        run = Run(tuple(history), len(history), True, message)
+    return FinishedRun(
+        run, level, GridEquation.of(level, len(run.u) - 1).to_level @ run.u, noise, fits
+    )
 
 
-def _allowed(plan: Plan, posterior: Posterior) -> float:
+def _allowed(plan: PlannedStop, posterior: Posterior) -> float:
     """The greatest residual that the noise explains. An estimate has an error of its own."""
     level, count, freedom = posterior.level, posterior.level.count, max(posterior.freedom, 1)
     ratio = chdtri(count, CHANCE) / count if level.rows.noise else fdtri(count, freedom, 1 - CHANCE)
@@ -141,12 +150,14 @@ def _allowed(plan: Plan, posterior: Posterior) -> float:
     return max(plan.noise, INVISIBLE * level.signal) * slack
 
 
-def errors(cone: Cone, models: list[tuple[Space, float]], deviation: float, u: Array) -> Array:
+def errors(
+    equation: GridEquation, models: list[tuple[Space, float]], deviation: float, u: Array
+) -> Array:
     """S, where SS* is the mean outer product of the solutions of simulated problems, minus u.
 
     Each takes one of the models, and adds noise to the data and to the prior's mean. Without the
     constraint, that would sample the posterior exactly.
     """
-    noise = np.random.default_rng(0).normal(0, deviation, (len(models), sum(cone.K.shape)))
-    found = [cone.minimise(space, a, e) for (space, a), e in zip(models, noise)]
+    noise = np.random.default_rng(0).normal(0, deviation, (len(models), sum(equation.K.shape)))
+    found = [equation.minimise(space, a, e) for (space, a), e in zip(models, noise)]
     return np.asarray((np.array(found) - u).T / math.sqrt(len(models)))

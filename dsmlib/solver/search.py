@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from .._spectrum import norm
-from .data import Rows
+from .data import WhitenedRows
 from .kernel import CHECK_PIECES, ONE_PANEL, Integrals, Operator
-from .levels import NEGLIGIBLE, Level
-from .method import Method
+from .levels import NEGLIGIBLE, EquationAtLevel
+from .method import MethodOptions
 from .model import Posterior, infer
 from .noise import EXACT, ROUNDED, SIGNIFICANT, TELLING, UNDERSTATED
 
@@ -25,31 +25,31 @@ REPLACED = 0.75  # and found if, with the spike, u falls there to this share of 
 COUNT_ROUNDS = 2  # of weights from the fit; more change the answer by far less than its band
 
 
-def first_tolerance(rows: Rows) -> float:
+def first_tolerance(rows: WhitenedRows) -> float:
     if rows.noise is None or rows.size == 0:
         return FIRST_TOLERANCE
     relative = NEGLIGIBLE * rows.quietest * rows.noise / rows.size
     return min(max(relative, ROUNDED), FIRST_TOLERANCE)
 
 
-def search(operators: Iterator[Operator], rows: Rows, method: Method) -> Posterior:
+def search(operators: Iterator[Operator], rows: WhitenedRows, method: MethodOptions) -> Posterior:
     """Take the first form of the kernel that the next does not beat, and refine it.
 
     For counts, repeat with the noise that the fit expects.
     """
-    posterior = _refine(Level.of(next(operators), rows), method)
+    posterior = _refine(EquationAtLevel.of(next(operators), rows), method)
     for operator in operators:
-        rival = _refine(Level.of(operator, rows), method)
+        rival = _refine(EquationAtLevel.of(operator, rows), method)
         if rival.deviance > posterior.deviance - SIGNIFICANT * method.sparse:  # more cells cost
             break
         posterior = rival
     for _ in range(COUNT_ROUNDS if rows.counts else 0):
         rows = rows.expecting(posterior.level.fitted(posterior.mean).real)
-        posterior = _refine(Level.of(posterior.level.operator, rows), method, posterior)
+        posterior = _refine(EquationAtLevel.of(posterior.level.operator, rows), method, posterior)
     return posterior
 
 
-def spike_at_an_end(posterior: Posterior, method: Method) -> float | None:
+def spike_at_an_end(posterior: Posterior, method: MethodOptions) -> float | None:
     """The end of the domain, if any, at which a spike explains the data better than the mean does.
 
     A steep envelope can pass a missing baseline off as a thin layer at an end, and each finer
@@ -65,7 +65,7 @@ def spike_at_an_end(posterior: Posterior, method: Method) -> float | None:
         return None
     rows = replace(rows, terms=(*rows.terms, operator.at_end(side)))
     try:
-        freed = Level.of(level.at(min(level.m, ONE_PANEL + 2)).operator, rows)
+        freed = EquationAtLevel.of(level.at(min(level.m, ONE_PANEL + 2)).operator, rows)
     except ValueError:  # the data do not see the spike, or an extra term fits it already
         return None
     rest = infer(freed, method)
@@ -78,21 +78,23 @@ def spike_at_an_end(posterior: Posterior, method: Method) -> float | None:
     return operator.basis.domain[side] if better and left < REPLACED * heights[side] else None
 
 
-def _refine(level: Level, method: Method, posterior: Posterior | None = None) -> Posterior:
+def _refine(
+    level: EquationAtLevel, method: MethodOptions, posterior: Posterior | None = None
+) -> Posterior:
     misfit = math.inf  # of the level before
     while True:
         posterior, operator = infer(level, method, posterior), level.operator
         if not isinstance(operator, Integrals):
             return posterior
         if (better := _integrated_better(operator, posterior)) is not None:
-            level = Level.of(better, level.rows)
+            level = EquationAtLevel.of(better, level.rows)
         elif operator.finest or _suffices(posterior, method, misfit):
             return posterior
         else:
             level, misfit = level.at(level.m + 1), level.residual(posterior.mean)
 
 
-def _suffices(posterior: Posterior, method: Method, coarser_misfit: float) -> bool:
+def _suffices(posterior: Posterior, method: MethodOptions, coarser_misfit: float) -> bool:
     level = posterior.level
     stalled = coarser_misfit < UNDERSTATED * level.residual(posterior.mean)
     if stalled and level.size >= COSTLY and posterior.noise < MUCH * level.signal:
@@ -107,7 +109,7 @@ def _suffices(posterior: Posterior, method: Method, coarser_misfit: float) -> bo
 def _integrated_better(operator: Integrals, posterior: Posterior) -> Integrals | None:
     """The same kernel with a stricter quadrature, if the noise would not hide this one's error."""
     level = posterior.level
-    signal = max(level.plain.gain * norm(posterior.mean), level.signal, posterior.noise)
+    signal = max(level.plain.operator_norm * norm(posterior.mean), level.signal, posterior.noise)
     needed = level.rows.quietest * posterior.noise / signal
     mismatch = level.mismatch(posterior.mean)
     if disputed := mismatch > DISPUTED * posterior.noise:  # the error estimate was too hopeful
@@ -123,7 +125,7 @@ def _may_hide(posterior: Posterior) -> bool:
     """Whether the data hold more than the level can fit, and a finer one might fit that."""
     level, plain = posterior.level, posterior.level.plain
     rows, outside = level.rows, plain.spectrum.outside
-    missed = norm(plain.E) / plain.gain
+    missed = norm(plain.E) / plain.operator_norm
     if HIDDEN * missed * level.signal <= posterior.noise:
         return False
     if rows.noise is None and min(posterior.noise / level.signal, missed) > MUCH:

@@ -85,7 +85,7 @@ class Space(NamedTuple):
         return L / math.sqrt(states[-1, -1])
 
     def beyond(self, size: int) -> float:
-        """The gain of L at the first frequency that so many polynomials cannot follow."""
+        """The factor by which L scales the first frequency that so many polynomials miss."""
         if self.order == 0:
             return 1.0
         at_zero = math.sqrt(self.scale / _states(self.order)[-1, -1])

@@ -1,6 +1,7 @@
 """A space for a few spikes, by sparse Bayesian learning (Tipping, 2001).
 
-The prior gives each cell a variance of its own, learned from the data. Most fall to zero.
+The prior gives each cell a variance of its own, learned from the data. Most fall to zero. The
+update is (16.4), in the chapter "Choosing the space".
 """
 
 import math
@@ -12,9 +13,9 @@ from scipy.optimize import lsq_linear, nnls
 
 from .._inputs import Array
 from .._spectrum import norm
-from .data import Rows
+from .data import WhitenedRows
 from .kernel import MAX_LEVEL, MOST_ENTRIES, Midpoints, unknowns
-from .levels import Level
+from .levels import EquationAtLevel
 from .noise import least_variance
 from .spaces import Space
 
@@ -24,7 +25,7 @@ PRUNED = 1e-4  # a cell with so small a share of the largest leverage does not c
 
 
 def grids(
-    kernel: Callable[..., Any], domain: tuple[float, float], rows: Rows
+    kernel: Callable[..., Any], domain: tuple[float, float], rows: WhitenedRows
 ) -> Iterator[Midpoints]:
     """The kernel on ever finer cells."""
     count, sizes = len(rows.points), [unknowns(m) for m in range(MAX_LEVEL - 2, MAX_LEVEL + 1)]
@@ -38,7 +39,7 @@ def grids(
             yield Midpoints.of(kernel, domain, rows, size)
 
 
-def space(level: Level, nonnegative: bool) -> Space:
+def space(level: EquationAtLevel, nonnegative: bool) -> Space:
     """L² under the envelope that these data call for."""
     K, f, noise = level.R[:, :-1], level.R[:, -1], level.rows.noise
     least = least_variance(level) if noise is None else noise**2 / level.spread
@@ -69,7 +70,7 @@ def spikes(
             misfit = norm(f - K[:, cells] @ (deviations * mean))
             variance = max(misfit**2 / max(rows - leverage.sum(), PRUNED**2), least)
         kept = (leverage >= PRUNED * leverage[mean != 0].max()) & (mean != 0)
-        growth = np.abs(mean[kept]) / np.sqrt(kappa * leverage[kept])
+        growth = np.abs(mean[kept]) / np.sqrt(kappa * leverage[kept])  # (16.4), for √γᵢ
         cells, deviations = cells[kept], deviations[kept] * growth
         if np.allclose(growth, 1, math.sqrt(PRUNED)) or leverage.max() < PRUNED**2:
             break
@@ -105,9 +106,9 @@ def _posterior(B: Array, f: Array, variance: float, nonnegative: bool) -> tuple[
 
 def least_squares(A: Array, b: Array) -> Array:
     """The u ≥ 0 with the least ‖Au − b‖."""
-    gain, size = norm(A), norm(b) or 1.0
+    scale, size = norm(A), norm(b) or 1.0
     try:
-        u = nnls(A / gain, b / size, maxiter=50 * A.shape[1])[0]
+        u = nnls(A / scale, b / size, maxiter=50 * A.shape[1])[0]
     except RuntimeError:  # it is cycling; this solver is slower, but always answers
-        u = lsq_linear(A / gain, b / size, (0, np.inf), method="bvls", tol=1e-14).x
-    return np.asarray(np.maximum(u, 0) * (size / gain))
+        u = lsq_linear(A / scale, b / size, (0, np.inf), method="bvls", tol=1e-14).x
+    return np.asarray(np.maximum(u, 0) * (size / scale))

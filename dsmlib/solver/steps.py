@@ -14,8 +14,8 @@ from ..iteration import Stage, Step, iterate
 from ..stopping import Discrepancy, Run, run_quietly
 from .data import LARGEST
 from .kernel import ONE_PANEL
-from .levels import NEGLIGIBLE, Level, System
-from .method import Method
+from .levels import NEGLIGIBLE, EquationAtLevel, SingularSystem
+from .method import MethodOptions
 from .model import GRID, Posterior
 from .noise import FAR, UNDERSTATED
 from .search import COSTLY
@@ -25,23 +25,23 @@ MAX_STEPS = 5000  # enough for q = 0.99, and each step is stored
 
 
 @dataclass(frozen=True)
-class Plan:
+class PlannedStop:
     """The level and space of the answer, and the step that the default rule takes there."""
 
-    system: System
+    system: SingularSystem
     q: float
     alpha0: float
     n: int
     closer: int | None  # a later step that fits the data better, but was refused
     noise: float  # its norm: the posterior's, or the least residual if that is more
-    gains: Array  # of the iterates along each singular vector; row n − 1 is step n
+    factors: Array  # that take the data's coefficients to an iterate's; row n − 1 is step n
 
     @property
     def a(self) -> float:
         return self.alpha0 * self.q**self.n
 
     def steps(
-        self, tikhonov: Callable[[float], Stage], embed: Any, method: Method
+        self, tikhonov: Callable[[float], Stage], embed: Any, method: MethodOptions
     ) -> Iterator[Step]:
         """The iteration (11). Outside the paper's rule, G₀ = ‖f‖ makes G bound the residual."""
         G0 = 0 if method.stop else self.system.level.signal
@@ -52,7 +52,7 @@ class Plan:
         return replace(stop, delta=self.system.level.rows.noise or self.noise)
 
 
-def choose(posterior: Posterior, method: Method) -> Plan:
+def choose(posterior: Posterior, method: MethodOptions) -> PlannedStop:
     """Choose the step. L² sees more of a rough kernel, so it may need a finer level."""
     # An unstable fit is given up for an early step, and in L² that is the least that fits so well.
     retreats = posterior.unstable and not (method.smoothness or method.nonnegative or method.sparse)
@@ -66,38 +66,44 @@ def choose(posterior: Posterior, method: Method) -> Plan:
     return chosen
 
 
-def _in_system(system: System, posterior: Posterior, method: Method) -> Plan:
-    (s, V, c, outside, _), level, q = system.spectrum, system.level, method.q
-    alpha0 = method.alpha0 or system.gain**2
-    if not 1 / LARGEST < math.sqrt(alpha0) / system.gain < LARGEST:
-        raise ValueError(f"alpha0 is {alpha0:g}, but the squared norm of K is {system.gain**2:.3g}")
-    count = math.ceil(math.log(GRID[-1] * system.gain**2 / alpha0) / math.log(q))
+def _in_system(system: SingularSystem, posterior: Posterior, method: MethodOptions) -> PlannedStop:
+    spectrum, level, q = system.spectrum, system.level, method.q
+    s, V, c = spectrum.s, spectrum.V, spectrum.c
+    alpha0 = method.alpha0 or system.operator_norm**2
+    if not 1 / LARGEST < math.sqrt(alpha0) / system.operator_norm < LARGEST:
+        raise ValueError(
+            f"alpha0 is {alpha0:g}, but the squared norm of K is {system.operator_norm**2:.3g}"
+        )
+    count = math.ceil(math.log(GRID[-1] * system.operator_norm**2 / alpha0) / math.log(q))
     powers = q ** np.arange(1.0, min(max(count, 1), MAX_STEPS) + 1)[:, None]
     # The iterate is (1 − q) Σ qⁿ⁻ʲ (Tikhonov's solution for aⱼ), in closed form.
     x, a = s / s[0], alpha0 / s[0] ** 2 * powers
-    gains = (1 - q) * powers * np.cumsum(x / (x * x + a) / powers, axis=0) / s[0]
-    iterates = (gains * c) @ V.T
+    factors = (1 - q) * powers * np.cumsum(x / (x * x + a) / powers, axis=0) / s[0]
+    iterates = (factors * c) @ V.T
 
+    # By (16.3), the expected error is least at the iterate that is nearest to the posterior mean.
     mean = level.operator.basis.embed(posterior.mean, level.size)
     distances = np.linalg.norm(iterates - mean, axis=1)
-    finest = posterior.deviation / level.plain.gain  # the error of the best known component
+    finest = (
+        posterior.deviation / level.plain.operator_norm
+    )  # the error of the best known component
     n = first(distances <= np.hypot(distances.min(), NEGLIGIBLE * finest), len(powers))
     if len(powers) < count and distances[-1] == distances.min():  # the steps ran out
         n = len(powers)
     noise = posterior.noise
     if not level.rows.white and noise == level.rows.noise:
-        residuals = np.hypot(np.linalg.norm((1 - gains * s) * c, axis=1), outside)
+        residuals = np.hypot(np.linalg.norm((1 - factors * s) * c, axis=1), spectrum.outside)
         if residuals[-1] <= UNDERSTATED * noise or len(powers) < count:
             fit = first(residuals <= UNDERSTATED * noise, len(powers))
             errors = np.hypot(distances, posterior.error)
             if fit > n and errors[fit - 1] > FAR * errors[n - 1]:
-                return Plan(system, q, alpha0, n, fit, noise, gains)
-            return Plan(system, q, alpha0, fit, None, noise, gains)
+                return PlannedStop(system, q, alpha0, n, fit, noise, factors)
+            return PlannedStop(system, q, alpha0, fit, None, noise, factors)
         noise = float(residuals[-1])
     if posterior.unstable:  # any norm beyond the scale would be spent on the flaw
         stable = int((np.linalg.norm(iterates[:n], axis=1) <= norm(posterior.modest)).sum()) or 1
-        return Plan(system, q, alpha0, stable, n if n > stable else None, noise, gains)
-    return Plan(system, q, alpha0, n, None, noise, gains)
+        return PlannedStop(system, q, alpha0, stable, n if n > stable else None, noise, factors)
+    return PlannedStop(system, q, alpha0, n, None, noise, factors)
 
 
 def first(tests: Iterable[Any], last: int) -> int:
@@ -105,20 +111,20 @@ def first(tests: Iterable[Any], last: int) -> int:
     return next((n for n, passed in enumerate(tests, 1) if passed), last)
 
 
-class Answer(NamedTuple):
+class FinishedRun(NamedTuple):
     """A finished iteration, with the returned iterate in the Legendre basis or the cells."""
 
     run: Run
-    level: Level
+    level: EquationAtLevel
     u: Array
     noise: float  # the norm of the noise that the stop worked with
     fits: bool = True  # whether the constraint, if any, lets the data be fitted
 
 
-def signed(plan: Plan, method: Method) -> Answer:
+def signed(plan: PlannedStop, method: MethodOptions) -> FinishedRun:
     """Take the steps. A function's levels rise as in the paper; samples have paid for the last."""
     rows, embed = plan.system.level.rows, plan.system.level.operator.basis.embed
-    tikhonov = _Levels(plan.system, method, rising=bool(rows.function or method.stop))
+    tikhonov = _RisingLevels(plan.system, method, rising=bool(rows.function or method.stop))
     steps = plan.steps(tikhonov, embed, method)
     if method.stop:
         run = papers_rule(steps, plan, method.stop)
@@ -127,10 +133,10 @@ def signed(plan: Plan, method: Method) -> Answer:
         history = tuple(islice(steps, plan.closer or plan.n))
         run = Run(history, plan.n, True, f"Stopped at n = {plan.n}, where {reason}.")
     level = max(plan.system.level, tikhonov.system.level, key=lambda level: level.m)
-    return Answer(run, level, embed(run.u, level.size), plan.noise)
+    return FinishedRun(run, level, embed(run.u, level.size), plan.noise)
 
 
-def unshrunk(answer: Answer) -> Answer:
+def unshrunk(answer: FinishedRun) -> FinishedRun:
     """Scale the iterates of counted data to fit best, as any penalty would lose some events."""
     R, u, run = answer.level.R, answer.u, answer.run
     fit = R[:, : len(u)] @ u
@@ -139,16 +145,16 @@ def unshrunk(answer: Answer) -> Answer:
     return answer._replace(run=replace(run, history=history), u=scale * u)
 
 
-def papers_rule(steps: Iterable[Step], plan: Plan, stop: Discrepancy) -> Run:
+def papers_rule(steps: Iterable[Step], plan: PlannedStop, stop: Discrepancy) -> Run:
     """Rule (73). If it never triggers, the default rule's step is returned."""
-    run = run_quietly(steps, plan.with_delta(stop), len(plan.gains))
+    run = run_quietly(steps, plan.with_delta(stop), len(plan.factors))
     return run if run.converged else replace(run, n=plan.n)
 
 
-class _Levels:
+class _RisingLevels:
     """Tikhonov's problem for falling a, each at the lowest level that is accurate enough."""
 
-    def __init__(self, final: System, method: Method, rising: bool) -> None:
+    def __init__(self, final: SingularSystem, method: MethodOptions, rising: bool) -> None:
         self._final, self._scaled = final, not method.stop
         # Rough kernels never meet (50) and (51), so these raise the level only while that is cheap.
         self._most = max(final.level.size, COSTLY) if method.stop else final.level.size
