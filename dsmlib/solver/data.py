@@ -23,7 +23,7 @@ DEFAULT_SAMPLES = 256  # of a function whose noise is not stated
 LEAST_COUNT = 0.3  # the variance of a bin that is expected to be empty; 0 would give it all weight
 RESOLVED = 10  # a function is sampled until what is missed is so many times under delta
 LARGEST = 1e100  # the size of the data and of the kernel, or its inverse
-SAME = 1e-4  # two computations of one number agree to this, even in single precision
+ASYMMETRY = 1e-4  # of a correlation matrix, that single precision can explain
 ALL = slice(None)
 
 
@@ -262,7 +262,7 @@ def _with_covariance(rows: WhitenedRows, sigma: Any) -> WhitenedRows:
         raise indefinite
     deviations = np.sqrt(C.diagonal())
     C /= np.outer(deviations, deviations)
-    if np.abs(C - C.T).max() > SAME:
+    if np.abs(C - C.T).max() > ASYMMETRY:
         raise ValueError("sigma is not symmetric, so it is not a covariance matrix")
     factor, failed = lapack.dpotrf(C, lower=True)
     if failed or factor.diagonal().min() ** 2 < len(C) * np.finfo(float).eps:  # only rounding

@@ -15,20 +15,36 @@ from .blind import BlindSpots
 from .kernel import Matrix
 from .levels import ROUNDING, EquationAtLevel
 from .method import MethodOptions
-from .model import MATERIAL, MOST, Posterior, infer
-from .noise import CHANCE, FAR, INVISIBLE, SIGNIFICANT, UNDERSTATED
-from .search import DISPUTED, spike_at_an_end
+from .model import Posterior, infer
+from .noise import CHANCE, INVISIBLE, SIGNIFICANT, UNDERSTATED
+from .search import spike_at_an_end
 from .steps import MAX_STEPS, FinishedRun, PlannedStop
 
-ANOTHER = 0.5  # two answers that differ by this share are not the same answer
-CAUTION = 0.1  # the quadrature's estimate is of its worst row, and some ten times too high
-FEWEST_FREE = 2.0  # rows that the fit must leave, for an estimate of the noise
-TOLERABLE = 0.01  # a typical error so small that even a tenfold one would do
-LAST_DIGITS = 1e-6  # of the data; an answer that rests on less needs the equation to be exact
-LOW_START = 0.01  # of ‖K‖²: from an α₀ below this, the start u₀ = 0 is not forgotten in time
-NARROW = 0.25  # spikes are sought only if this share of the domain holds most of the answer
-GUESSED = 0.15  # of the area that the data see: more than this in blind places earns a warning,
-VAGUE = 0.5  # if the prior leaves so much of that area in doubt there
+# None of these numbers moves an answer. Each belongs to the doubt that its comment names first.
+LOW_START = 0.01  # bad schedule: from an α₀ under this share of ‖K‖², u₀ = 0 may be remembered,
+FORGOTTEN = 3.0  # unless the residual is so many times the part that it owes to u₀
+CAUTION = 0.1  # misintegrated: the quadrature's estimate is of its worst row, and ten times high
+OVER_STATED = 3.0  # the error that is let pass, over a stated noise,
+OVER_ESTIMATED = 0.5  # and over an estimated one, which includes that error
+NARROW = 0.25  # spikes: they are sought only if this share of the domain
+BULK = 0.9  # holds this share of the answer's norm;
+DECISIVE = 3 * SIGNIFICANT  # and are a doubt by themselves only if they lower the deviance so far
+MOVED = 0.05  # outlier: a sample matters if it moves the answer by this share,
+RAISED = 1.1  # or raises the noise by this factor
+UNEVEN = 3.0  # crowded samples: the typical residual, over that of evenly spread noise,
+IGNORED = 0.05  # and over the typical value
+FEWEST_FREE = 2.0  # few samples: the rows that the fit must leave, for an estimate of the noise;
+LOUD = 0.05  # an estimate over this share of the data may be signal,
+WELL_CONDITIONED = 0.05  # if the least singular value is over this share of the largest
+GUESSED = 0.15  # unseen: the area of u in blind places, over that in the others,
+VAGUE = 0.5  # and the same for the area of its standard error there
+SWAMPED = 3.0  # undetermined: the typical error, over the posterior mean, in norm
+SWAMPED_AREA = 2.0  # and in area
+LAST_DIGITS = 1e-6  # last digits: exact data are solved again as if they had this share of noise,
+ANOTHER = 0.5  # and the answer may change by this share
+BIASED = 0.5  # biased: the answer's expected error, over its size,
+WASTEFUL = 3.0  # and over the error of the posterior mean
+TOLERABLE = 0.01  # a typical error, over the answer, so small that even a tenfold one would do
 FLAWS = "a component outside the domain, a wrong kernel, a baseline (pass extra)"
 
 
@@ -54,7 +70,7 @@ def verdict(found: StageResults) -> tuple[tuple[str, ...], str]:
         # A smooth peak can pass for spikes. So alone they earn advice, unless a matrix's cells
         # are blurred and the spikes win by far.
         blurred = isinstance(found.answer.level.operator, Matrix) and not _precise(found)
-        if advice and (doubts or (blurred and advantage > FAR * SIGNIFICANT)):
+        if advice and (doubts or (blurred and advantage > DECISIVE)):
             doubts = {"spikes": advice}
     doubts |= {name: text for name, test in OF_THE_PAPERS_RULE.items() if (text := test(found))}
     return tuple(doubts), " ".join(
@@ -74,7 +90,7 @@ def _bad_schedule(found: StageResults) -> str | None:
     if run.n == MAX_STEPS:
         return f"The limit of {MAX_STEPS} steps was hit; lower q or alpha0."
     start = plan.q**run.n * level.signal  # the residual that is owed to u₀ = 0
-    remembered = run.n == 1 or start > level.residual(found.answer.u) / FAR
+    remembered = run.n == 1 or start > level.residual(found.answer.u) / FORGOTTEN
     if remembered and plan.alpha0 < LOW_START * plan.system.operator_norm**2:
         return "The first steps may already go too far: raise alpha0 towards the squared norm of K."
     return None
@@ -94,8 +110,7 @@ def _misintegrated(found: StageResults) -> str | None:
     error = max(
         level.mismatch(u), level.operator.error * level.plain.operator_norm * norm(u) * CAUTION
     )
-    # An estimate of the noise includes that error, so it cannot be far below it.
-    allowed = (FAR if level.rows.noise else DISPUTED) * found.answer.noise
+    allowed = (OVER_STATED if level.rows.noise else OVER_ESTIMATED) * found.answer.noise
     if error <= allowed or _invisible(found, error):
         return None
     return (
@@ -113,7 +128,7 @@ def _fit_spikes(found: StageResults) -> tuple[float, float]:
     at = basis.at(t := basis.slices(level.size)[0], level.size)
     heights = np.abs(at @ posterior.mean)
     tallest = heights.argsort()[-math.ceil(NARROW * len(t)) :]
-    if norm(heights[tallest]) <= MOST * norm(heights):
+    if norm(heights[tallest]) <= BULK * norm(heights):
         return 0.0, 0.0
     K, least = level.R[:, : level.size] @ at[tallest].T, noise.least_variance(level)
     u = sparse.spikes(K, f, False, least, level.count)
@@ -168,8 +183,8 @@ def _outlier(found: StageResults) -> str | None:
     advantage = (
         posterior.deviance - others.deviance - parts * math.log(others.deviation**2 / free[i])
     )
-    moves = norm(posterior.mean - others.mean) > max(others.error, MATERIAL * norm(others.mean))
-    if advantage < limit or not (moves or posterior.suggested > UNDERSTATED * others.suggested):
+    moves = norm(posterior.mean - others.mean) > max(others.error, MOVED * norm(others.mean))
+    if advantage < limit or not (moves or posterior.suggested > RAISED * others.suggested):
         return None
     return (
         f"One sample decides the answer: sample {i}, at s = {rows.points[i]:.6g}, is"
@@ -239,7 +254,7 @@ def _crowded_samples(found: StageResults) -> str | None:
         np.mean(np.abs(rows.values - found.answer.level.fitted(found.answer.u)) ** 2)
     )
     even = posterior.noise / math.sqrt(rows.domain[1] - rows.domain[0])
-    if misfit <= max(FAR * even, MATERIAL * norm(rows.values) / math.sqrt(len(rows.values))):
+    if misfit <= max(UNEVEN * even, IGNORED * norm(rows.values) / math.sqrt(len(rows.values))):
         return None
     return (
         "The samples are crowded in places, where delta lets the fit ignore them: the typical"
@@ -286,8 +301,13 @@ def _last_digits(found: StageResults) -> str | None:
 def _few_samples(found: StageResults) -> str | None:
     """Through a square, well-conditioned matrix, a rough u looks like a smooth one and noise."""
     posterior, level = found.posterior, found.posterior.level
-    s, loud = level.plain.spectrum.s, posterior.noise > MATERIAL * level.signal
-    alike = loud and len(s) >= level.count and s[-1] > MATERIAL * s[0] and not found.method.sparse
+    s, loud = level.plain.spectrum.s, posterior.noise > LOUD * level.signal
+    alike = (
+        loud
+        and len(s) >= level.count
+        and s[-1] > WELL_CONDITIONED * s[0]
+        and not found.method.sparse
+    )
     if level.rows.noise or _precise(found) or (posterior.freedom >= FEWEST_FREE and not alike):
         return None
     return "These samples are too few to tell noise from signal; give sigma."
@@ -299,9 +319,10 @@ def _undetermined(found: StageResults) -> str | None:
     bounded = not posterior.level.rows.white and posterior.noise < posterior.level.signal
     if found.method.nonnegative or bounded or not found.answer.u.any():
         return None
-    if posterior.error < FAR * norm(posterior.mean):
+    if posterior.error < SWAMPED * norm(posterior.mean):
         return None
-    if posterior.level.area(posterior.covariance_root) < 2 * posterior.level.area(posterior.mean):
+    area = posterior.level.area
+    if area(posterior.covariance_root) < SWAMPED_AREA * area(posterior.mean):
         return None  # only a narrow part is vague
     return "The band is far larger than the answer: the data are mostly noise, or see too little."
 
@@ -329,7 +350,7 @@ def _biased(found: StageResults) -> str | None:
     bias = u - posterior.level.operator.basis.embed(posterior.mean, len(u))
     # On unequal cells a bias that is small in the norm can still have a huge area.
     sizes = [(f(bias), f(u), f(posterior.covariance_root)) for f in (norm, found.answer.level.area)]
-    if all(math.hypot(b, least) < max(ANOTHER * size, FAR * least) for b, size, least in sizes):
+    if all(math.hypot(b, least) < max(BIASED * size, WASTEFUL * least) for b, size, least in sizes):
         return None
     message = "The band is as large as the answer, though a smooth solution is well determined."
     if found.method.smoothness:

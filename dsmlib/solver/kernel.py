@@ -12,7 +12,7 @@ from scipy.sparse import issparse
 from .._inputs import Array, evaluate, interval, numbers
 from .._spectrum import norm
 from .bases import KEPT, POINTS, Cells, Legendre, ends
-from .data import ALL, SAME, WhitenedRows, squeezed
+from .data import ALL, WhitenedRows, squeezed
 from .quadrature import coefficients
 
 ONE_PANEL = 3  # the last level with a single panel; each later one halves the panels
@@ -22,6 +22,7 @@ MOST_ENTRIES = 50_000_000  # of a matrix, which is copied a few times at 400 MB 
 BLOCK_ROWS = 2048  # enough for fast products, and few enough to take little memory
 KEPT_ENTRIES = 2**22  # a larger matrix is computed again when needed, not stored
 CHECK_PIECES = 32  # the second opinion on the integrals has at least so many, of 32 nodes each
+SAME = 1e-4  # a kernel's values for arrays and for numbers agree to this, even in single precision
 INSET = 1e-9  # of the domain: so far inside an end, a kernel is clear of any jump or pole there
 
 

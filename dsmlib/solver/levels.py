@@ -39,7 +39,7 @@ class Unverified(Condition):
 
 
 class SingularSystem(NamedTuple):
-    """The singular system of one level in one space. The spectrum's V leads back to the coefficients of u."""
+    """That of one level in one space. The spectrum's V leads back to the coefficients of u."""
 
     level: "EquationAtLevel"
     space: Space

@@ -26,9 +26,9 @@ GRID = np.geomspace(16, 1e-26, 46)  # a/‖KL‖² in steps of about 4, down to 
 UNLIKELY = 1e-3  # of the best space's weight; rarer ones are dropped, or the vaguest sets the band
 FEW_UNKNOWNS = 150  # from so many, one envelope is all that the time allows; from half, four
 LEAST_FREEDOM = 0.05  # models that leave the noise fewer rows only repeat the one before
-MOST = 0.9  # of a norm: noise and flaws are seldom more than the rest
-BLOWN_UP = 10.0  # a typical error of so many times `Posterior.modest` comes from fitting a flaw
-MATERIAL = 0.05  # of the answer or the data: less is no cause for alarm
+MOST = 0.9  # of the data, which `Posterior.modest` fits: flaws are seldom more than the rest
+BLOWN_UP = 10.0  # a typical error of so many times that function comes from fitting a flaw,
+MATERIAL = 0.05  # unless it is under this share of the posterior mean
 
 
 class Posterior:

@@ -8,7 +8,7 @@ from scipy.special import chdtri, ndtri
 from .._inputs import Array
 from .._spectrum import norm
 from .data import LARGEST, WhitenedRows
-from .levels import NEGLIGIBLE, EquationAtLevel
+from .levels import EquationAtLevel
 
 CHANCE = 1e-4  # how often each test may take sound noise for a fault
 SIGNIFICANT = chdtri(1, CHANCE)  # a fall of the deviance that chance does not explain
@@ -17,10 +17,12 @@ ROUNDED = 1e-13  # of the data: a stated noise under this is lost in double prec
 EXACT = 1e-8  # and the least that is estimated, since formulas and kernels are seldom better
 INVISIBLE = 10 * EXACT  # a misfit under this share of the data may come from that floor
 HARMLESS = 0.3  # an autocorrelation that hardly changes the answer, however many samples show it
+FAINT_LINE = 0.3  # nor does one frequency that holds under this share of the residuals' norm
 TELLING = 0.5  # a fit must leave this share of the noise for these tests to judge it
-FAR = 3.0  # sizes that differ by less may be one size, estimated twice
+UNEQUAL = 3.0  # the ratio of the noise in two quarters of the samples that calls for a sigma each
 FEWEST_PER_QUARTER = 20  # fewer samples reach that ratio by chance
 MOST_DIGITS = 7  # rounding to more is under `INVISIBLE`
+ROUNDING_IN_SIGMA = 3.0  # rounding that is so many times a stated sigma is no part of it
 FEWEST_STEPS = 5  # data with fewer distinct values are a staircase, not a rounded curve
 
 
@@ -30,7 +32,7 @@ def patterned(rows: WhitenedRows, residuals: Array, freedom: float) -> bool:
     alike = np.vdot(r[1:], r[:-1]).real / max(HARMLESS, -ndtri(CHANCE) / math.sqrt(count))
     # The fit takes the slow part of the noise, which leaves the rest to fewer frequencies.
     chance = math.log(count / CHANCE) / min(freedom, count)
-    line = np.abs(np.fft.fft(r)).max() ** 2 / count / max(NEGLIGIBLE**2, chance)
+    line = np.abs(np.fft.fft(r)).max() ** 2 / count / max(FAINT_LINE**2, chance)
     return bool(max(alike, line) > power) and not only_rounding(rows, residuals)
 
 
@@ -40,7 +42,7 @@ def unequal(rows: WhitenedRows, residuals: Array) -> bool:
         return False
     quarters = np.array_split(np.abs(residuals[rows.order]), 4)
     norms = [norm(np.sort(part)[:-2]) for part in quarters]  # an outlier is another fault
-    return max(norms) > FAR * min(norms) and not only_rounding(rows, residuals)
+    return max(norms) > UNEQUAL * min(norms) and not only_rounding(rows, residuals)
 
 
 def only_rounding(rows: WhitenedRows, residuals: Array) -> bool:
@@ -78,4 +80,5 @@ def _step(rows: WhitenedRows) -> float:
     whole = np.abs(multiples - multiples.round()).max(axis=1) < 1e-4
     steps = np.append(gap, units.max(axis=1))
     step = float(np.max(steps * whole * (steps < np.ptp(values))))
-    return step if rows.sigma is None or FAR * np.min(rows.sigma) > step / math.sqrt(12) else 0.0
+    admitted = rows.sigma is None or ROUNDING_IN_SIGMA * np.min(rows.sigma) > step / math.sqrt(12)
+    return step if admitted else 0.0

@@ -16,7 +16,7 @@ from .bases import Basis, Cells, Hats
 from .levels import NEGLIGIBLE, EquationAtLevel, SingularSystem
 from .method import MethodOptions
 from .model import Posterior
-from .noise import CHANCE, FAR, INVISIBLE, UNDERSTATED
+from .noise import CHANCE, INVISIBLE, UNDERSTATED
 from .spaces import Space
 from .sparse import least_squares
 from .steps import FinishedRun, PlannedStop, papers_rule, signed
@@ -25,6 +25,8 @@ FEWEST_CELLS, MOST_CELLS = 128, 512  # of the broken line: enough to draw, and s
 PER_PANEL = 16  # its fewest cells on a panel, so that it follows about as much as the level
 SHARP = 0.1  # second differences over this share of a solution's norm call for more cells
 FINER = 4  # a misfit is blamed on the cells if so many times more cut it as many times
+NEAR = 1.1  # a run with delta ends within this factor of delta, or of the least residual
+CHI2_PER_COMPONENT = 3.0  # one with white noise, within so much χ² for each fitted component
 NUGGET = 1e-10  # the least prior variance of any direction, so that the penalty is finite
 
 
@@ -116,11 +118,14 @@ def _at_level(
             f"a non-negative solve goes: {INVISIBLE:g} of the data",
         )
 
-    earliest, target = 1, UNDERSTATED * max(noise, least)
+    earliest, target = 1, NEAR * max(noise, least)
     if level.rows.white:
         share = 1.0
         if noise == plan.noise:  # the truth's χ² exceeds a fit's by about its degrees of freedom
-            earliest, share = plan.n, FAR * max(level.count - posterior.freedom, 1) / level.count
+            earliest, share = (
+                plan.n,
+                CHI2_PER_COMPONENT * max(level.count - posterior.freedom, 1) / level.count,
+            )
         least = max(least, posterior.level.residual(posterior.mean))
         target = math.hypot(least, math.sqrt(share) * noise)
 

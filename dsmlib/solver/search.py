@@ -8,7 +8,7 @@ import numpy as np
 
 from .._spectrum import norm
 from .data import WhitenedRows
-from .kernel import CHECK_PIECES, ONE_PANEL, Integrals, Operator
+from .kernel import CHECK_PIECES, Integrals, Operator
 from .levels import NEGLIGIBLE, EquationAtLevel
 from .method import MethodOptions
 from .model import Posterior, infer
@@ -20,8 +20,10 @@ DISPUTED = 0.5  # of the noise: a greater change of Ku on other nodes would show
 HIDDEN = 1000  # a solution up to this many times ‖f‖ / ‖K‖ may hide in what a level leaves out
 MUCH = 0.25  # to take so much of the data for noise, and leave out as much of K, is suspect
 COSTLY = 384  # unknowns; from here on a level takes seconds, so it needs a better reason
+PROGRESS = 1.1  # that is, the last level must have cut the residual by this factor
 PEAKED = 2.0  # a spike is sought at an end if u is so many times its root mean square there
 REPLACED = 0.75  # and found if, with the spike, u falls there to this share of its height
+SPIKE_LEVEL = 5  # the finest level of that trial; without the layer, u needs few unknowns
 COUNT_ROUNDS = 2  # of weights from the fit; more change the answer by far less than its band
 
 
@@ -65,7 +67,7 @@ def spike_at_an_end(posterior: Posterior, method: MethodOptions) -> float | None
         return None
     rows = replace(rows, terms=(*rows.terms, operator.at_end(side)))
     try:
-        freed = EquationAtLevel.of(level.at(min(level.m, ONE_PANEL + 2)).operator, rows)
+        freed = EquationAtLevel.of(level.at(min(level.m, SPIKE_LEVEL)).operator, rows)
     except ValueError:  # the data do not see the spike, or an extra term fits it already
         return None
     rest = infer(freed, method)
@@ -96,7 +98,7 @@ def _refine(
 
 def _suffices(posterior: Posterior, method: MethodOptions, coarser_misfit: float) -> bool:
     level = posterior.level
-    stalled = coarser_misfit < UNDERSTATED * level.residual(posterior.mean)
+    stalled = coarser_misfit < PROGRESS * level.residual(posterior.mean)
     if stalled and level.size >= COSTLY and posterior.noise < MUCH * level.signal:
         return True
     if level.size >= COSTLY and spike_at_an_end(posterior, method) is not None:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from scipy.optimize import lsq_linear, nnls
+from scipy import optimize
 
 from .._inputs import Array
 from .._spectrum import norm
@@ -22,6 +22,10 @@ from .spaces import Space
 ROUNDS = 60  # of the update; only the split of a spike between like cells takes longer to settle
 DRAWS = 32  # simulated problems behind a band, whose width is then good to an eighth
 PRUNED = 1e-4  # a cell with so small a share of the largest leverage does not come back
+SETTLED = 0.01  # the rounds end when no deviation changes by this share,
+VANISHED = 1e-8  # or when no cell has so much leverage
+FIRST_NOISE = 1e-4  # the first guess of an unknown variance, over the data's mean square
+LEAST_FREEDOM = 1e-8  # rows that are left to the noise, even by a fit through every sample
 
 
 def grids(
@@ -61,18 +65,18 @@ def spikes(
         return u
     cells, deviations = np.arange(len(u)), np.full(len(u), norm(f) / norm(K))
     if rows:  # start low: a high estimate of the noise would prune weak spikes for good
-        variance = max(PRUNED * norm(f) ** 2 / rows, least)
+        variance = max(FIRST_NOISE * norm(f) ** 2 / rows, least)
     for _ in range(ROUNDS):
         mean, leverage = _posterior(K[:, cells] * deviations, f, variance, nonnegative)
         if not mean.any():
             return u
         if rows:
             misfit = norm(f - K[:, cells] @ (deviations * mean))
-            variance = max(misfit**2 / max(rows - leverage.sum(), PRUNED**2), least)
+            variance = max(misfit**2 / max(rows - leverage.sum(), LEAST_FREEDOM), least)
         kept = (leverage >= PRUNED * leverage[mean != 0].max()) & (mean != 0)
         growth = np.abs(mean[kept]) / np.sqrt(kappa * leverage[kept])  # (16.4), for √γᵢ
         cells, deviations = cells[kept], deviations[kept] * growth
-        if np.allclose(growth, 1, math.sqrt(PRUNED)) or leverage.max() < PRUNED**2:
+        if np.allclose(growth, 1, SETTLED) or leverage.max() < VANISHED:
             break
     deviations *= math.sqrt(kappa)
     u[cells] = deviations * _posterior(K[:, cells] * deviations, f, variance, nonnegative)[0]
@@ -108,7 +112,7 @@ def least_squares(A: Array, b: Array) -> Array:
     """The u ≥ 0 with the least ‖Au − b‖."""
     scale, size = norm(A), norm(b) or 1.0
     try:
-        u = nnls(A / scale, b / size, maxiter=50 * A.shape[1])[0]
+        u = optimize.nnls(A / scale, b / size, maxiter=50 * A.shape[1])[0]
     except RuntimeError:  # it is cycling; this solver is slower, but always answers
-        u = lsq_linear(A / scale, b / size, (0, np.inf), method="bvls", tol=1e-14).x
+        u = optimize.lsq_linear(A / scale, b / size, (0, np.inf), method="bvls", tol=1e-14).x
     return np.asarray(np.maximum(u, 0) * (size / scale))

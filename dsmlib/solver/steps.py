@@ -14,14 +14,16 @@ from ..iteration import Stage, Step, iterate
 from ..stopping import Discrepancy, Run, run_quietly
 from .data import LARGEST
 from .kernel import ONE_PANEL
-from .levels import NEGLIGIBLE, EquationAtLevel, SingularSystem
+from .levels import EquationAtLevel, SingularSystem
 from .method import MethodOptions
 from .model import GRID, Posterior
-from .noise import FAR, UNDERSTATED
-from .search import COSTLY
 from .spaces import L2
 
 MAX_STEPS = 5000  # enough for q = 0.99, and each step is stored
+TAU = 0.3  # τ of Proposition 16.2, over the error of the best known component of u
+SAFETY = 1.1  # a run with delta ends at a residual of so many times delta,
+OVERFITTED = 3.0  # unless that makes the expected error so many times the least
+MOST_FOR_CONDITIONS = 384  # unknowns that are spent on the paper's conditions alone
 
 
 @dataclass(frozen=True)
@@ -87,16 +89,16 @@ def _in_system(system: SingularSystem, posterior: Posterior, method: MethodOptio
     finest = (
         posterior.deviation / level.plain.operator_norm
     )  # the error of the best known component
-    n = first(distances <= np.hypot(distances.min(), NEGLIGIBLE * finest), len(powers))
+    n = first(distances <= np.hypot(distances.min(), TAU * finest), len(powers))
     if len(powers) < count and distances[-1] == distances.min():  # the steps ran out
         n = len(powers)
     noise = posterior.noise
     if not level.rows.white and noise == level.rows.noise:
         residuals = np.hypot(np.linalg.norm((1 - factors * s) * c, axis=1), spectrum.outside)
-        if residuals[-1] <= UNDERSTATED * noise or len(powers) < count:
-            fit = first(residuals <= UNDERSTATED * noise, len(powers))
+        if residuals[-1] <= SAFETY * noise or len(powers) < count:
+            fit = first(residuals <= SAFETY * noise, len(powers))
             errors = np.hypot(distances, posterior.error)
-            if fit > n and errors[fit - 1] > FAR * errors[n - 1]:
+            if fit > n and errors[fit - 1] > OVERFITTED * errors[n - 1]:
                 return PlannedStop(system, q, alpha0, n, fit, noise, factors)
             return PlannedStop(system, q, alpha0, fit, None, noise, factors)
         noise = float(residuals[-1])
@@ -157,7 +159,7 @@ class _RisingLevels:
     def __init__(self, final: SingularSystem, method: MethodOptions, rising: bool) -> None:
         self._final, self._scaled = final, not method.stop
         # Rough kernels never meet (50) and (51), so these raise the level only while that is cheap.
-        self._most = max(final.level.size, COSTLY) if method.stop else final.level.size
+        self._most = max(final.level.size, MOST_FOR_CONDITIONS) if method.stop else final.level.size
         self._move((0 if final.space == L2 else ONE_PANEL) if rising else final.level.m)
 
     def __call__(self, a: float) -> Stage:
