@@ -208,7 +208,7 @@ class Solution(Run):
         if self.envelope == "learned":
             share += ", if the spikes are in the right cells"
         elif self._uncertainty.nonnegative:
-            share += ", without the help of the constraint"
+            share += ", ignoring the constraint"
         lines = [
             f"Solution on [{self.domain[0]:.4g}, {self.domain[1]:.4g}]:"
             f" {'converged' if self.converged else 'NOT CONVERGED'}",

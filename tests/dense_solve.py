@@ -1,5 +1,7 @@
 """Plain dense versions of what solve does, sharing no code with it."""
 
+import re
+
 import numpy as np
 from numpy.linalg import norm
 from scipy.optimize import nnls
@@ -21,6 +23,13 @@ def matern(x, order, length):
     nu = order - 0.5
     d = np.maximum(np.sqrt(2 * nu) * np.abs(x[:, None] - x) / length, 1e-12)
     return 2 ** (1 - nu) / gamma(nu) * d**nu * kv(nu, d)
+
+
+def envelope_at(formula, z):
+    """The values of `Solution.envelope`. A decay with no floor in its name has one of 0.001."""
+    code = re.sub(r"(?<=[\dz)]) ?(?=[z(e])", "*", formula).replace("^", "**")
+    floor = 1e-3 if "exp" in formula and formula.endswith(")") else 0
+    return eval(code, {"z": z, "exp": np.exp}) + floor + 0 * z
 
 
 def root(C):

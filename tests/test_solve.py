@@ -12,8 +12,7 @@ from numpy.linalg import norm
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dsmlib import ConvergenceWarning, problems, solve
-from dsmlib.solver.spaces import ENVELOPES
-from tests.dense_solve import dense_iterate, matern, root
+from tests.dense_solve import dense_iterate, envelope_at, matern, root
 from tests.helpers import relative_error, samples
 
 SHAW, PAPER = problems.shaw, problems.paper
@@ -96,7 +95,7 @@ def test_the_answer_is_an_iterate_in_a_sobolev_space(smoothness):
     (s, values), sigma = samples(SHAW, 90, 1e-3)
     u = solve(SHAW.kernel, (s, values), SHAW.domain, sigma=sigma, smoothness=smoothness)
     (t, r), misses = SHAW.grid(150), []
-    envelope = ENVELOPES[u.envelope](t / np.pi + 0.5)
+    envelope = envelope_at(u.envelope, t / np.pi + 0.5)
     for length in [*4 * 0.3 ** np.arange(4), 0.66, 0.2]:
         L = envelope[:, None] * root(
             matern(t / np.pi, u.smoothness, length) * np.outer(r, r) / np.pi

@@ -9,7 +9,6 @@ from scipy.special import xlogy
 
 from benchmarks import accuracy, cases
 from dsmlib import problems, solve
-from dsmlib.solver import kernel as integrals
 from tests.helpers import doubtful, normal, quietly, relative_error, samples
 
 SHAW, PAPER, URSELL = problems.shaw, problems.paper, problems.ursell
@@ -142,11 +141,10 @@ def test_ursell_grows_without_bound_and_then_warns():
         assert np.linalg.norm(u.u) < norms[-1] / 100
 
 
-def test_the_resolution_limit_is_reported(monkeypatch):
-    monkeypatch.setattr(integrals, "MAX_LEVEL", 5)
+def test_the_resolution_limit_is_reported():
     kink = lambda s: np.maximum(s - 0.37, 0) ** 2 / 2
-    u = doubtful("resolution limit of 96", lambda s, t: 1.0 * (t < s), kink, (0, 1), delta=1e-7)
-    assert u.history[-1].conditions[2].status == "violated"
+    u = doubtful("resolution limit of 1536", lambda s, t: 1.0 * (t < s), kink, (0, 1), delta=1e-10)
+    assert u.doubts == ("unresolved",) and u.history[-1].conditions[2].status == "violated"
     assert relative_error(u, lambda t: np.maximum(t - 0.37, 0)) < 0.15
 
 

@@ -10,8 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from dsmlib import solve
-from dsmlib.solver.bases import Cells, Hats, Legendre
-from dsmlib.solver.spaces import Space
+from tests.dense_solve import dense_iterate, matern, root
 from tests.helpers import normal, quietly
 
 S = np.linspace(0, 1, 60)
@@ -157,23 +156,17 @@ def test_the_plot_shows_every_cell_on_a_logarithmic_axis():
 
 
 @pytest.mark.parametrize("order", [1, 2])
-def test_the_prior_on_unequal_cells_is_materns_in_t(order):
-    edges = np.linspace(0, 1, 301) ** 2
-    t, basis = middles(edges), Cells((0, 1), tuple(edges[1:-1]))
-    L = basis.at(t, 300) @ Space(order, 0.5).matern(basis, 300)
-    x = np.sqrt(2 * order - 1) * np.abs(t[:, None] - t) / 0.5
-    assert_allclose(L @ L.T, (1 + (order - 1) * x) * np.exp(-x), atol=0.02)
-
-
-@pytest.mark.parametrize(
-    "basis", [Legendre((2, 5)), Hats((2, 5)), Cells((2, 5), tuple(2 + 3 * GRIDS["random"][1:-2]))]
-)
-def test_a_basis_multiplies_by_a_function(basis):
-    size = 48 if isinstance(basis, Legendre) else 49
-    edges = basis.edges(size)
-    t = middles(edges) if isinstance(basis, Cells) else edges
-    product = basis.times(np.exp, size) @ basis.calculus(size)[0] * np.sqrt(3)
-    assert_allclose(basis.at(t, size) @ product, np.exp((t - 2) / 3))
+def test_the_space_on_unequal_cells_is_materns_in_t(order):
+    edges = np.r_[np.linspace(0, 0.3, 61), np.linspace(0.3, 1, 51)[1:]]
+    t = middles(edges)
+    K = blur(S[:, None], t) * np.diff(edges)
+    values = K @ (1.5 + np.sin(7 * t)) + 1e-3 * normal(60)
+    u, misses = solve(K, values, edges, smoothness=order), []
+    for length in 4 * 0.3 ** np.arange(5):  # an early iterate still shows the prior
+        L = root(matern(t, order, length))
+        w = dense_iterate(K @ L, values, 0.5, np.linalg.norm(K @ L, 2) ** 2, 4)[0]
+        misses.append(np.abs(L @ w - u(t, 4)).max())
+    assert min(misses) < 0.01
 
 
 EDGES = np.linspace(0, 1, 31)

@@ -11,7 +11,6 @@ from scipy.stats import norm as gaussian
 
 from benchmarks import bands, cases
 from dsmlib import problems, solve
-from dsmlib.solver import sparse
 from tests.helpers import doubtful, normal, quietly, relative_error, samples
 
 FINE, PAPER = np.linspace(0, 1, 20001), problems.paper
@@ -252,7 +251,7 @@ def test_nnls_is_not_trusted(fault, monkeypatch):
     A = np.exp(-50 * (s[:, None] - t) ** 2)
     values = A @ np.maximum(np.sin(7 * t), 0) + 0.01 * normal(40)
     expected = solve(A, values, (0, 1), nonnegative=True)(t)
-    monkeypatch.setattr(sparse, "nnls", faulty)
+    monkeypatch.setattr("scipy.optimize.nnls", faulty)
     assert_allclose(solve(A, values, (0, 1), nonnegative=True)(t), expected, atol=1e-5)
 
 
