@@ -11,7 +11,7 @@ from tests.helpers import doubtful, normal, prose, samples
 
 BOOK = Path(__file__).resolve().parents[1] / "book"
 S, T = np.linspace(0, 1, 100), (np.arange(2000) + 0.5) / 2000
-LOG, NEAR, WIDE = np.geomspace(1e-3, 1e3, 80), np.linspace(0.1, 5, 50), np.geomspace(0.1, 20, 100)
+LOG, NEAR = np.geomspace(1e-3, 1e3, 80), np.linspace(0.1, 5, 50)
 SHAW, laplace = problems.shaw, problems.paper.kernel
 total = lambda s, t: 1.0 * (t <= s)
 blur = lambda s, t: np.exp(-60 * (s - t) ** 2)
@@ -41,11 +41,13 @@ CALLS = {
     "few samples": call(SHAW.kernel, *samples(SHAW, 8, 1e-4)[0][::-1], SHAW.domain),
     "unseen": call(blinkered, exact(blinkered, np.exp(-6 * T)) + E / 10, nonnegative=True),
     "undetermined": call(blur, normal(100)),
-    "unstable": call(laplace, 1 / (WIDE + 1), WIDE, (0, 3)),
+    "unstable": call(laplace, np.exp(-8 * S) + E, 5 * S),
     "last digits": call(laplace, 1 / (NEAR + 1) ** 2, NEAR, (0, 8)),
     "biased": call(DECAYS, FAST, LOG, CELLS, smoothness=2),
     "outside theorem": call(laplace, problems.paper.data, delta=1e-3, rule="paper", C=1),
-    "paper's stop": call(laplace, np.exp(-1.5 * S) + 10 * E, 3 * S, rule="paper", q=0.9),
+    "paper's stop": call(
+        laplace, exact(laplace, np.exp(-T), 3 * S) + 10 * E, 3 * S, rule="paper", q=0.9
+    ),
 }
 
 
