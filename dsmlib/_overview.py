@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from ._inputs import Array
 from .plots import COLOURS, add_legends, axes, lines, styled
@@ -47,6 +47,10 @@ def draw_solution(u: Any) -> Figure:
     axes("step n", "discrepancy", log="y" if G.min() > 0 else "", ax=history, title="History")
     lines(history, n, {"G": G}, {"noise": float(u.delta)}, marker=".")
     history.plot(u.n, G[u.n - 1], "o", color=COLOURS[1], label="returned step")
+    if G.min() > 0:  # whole decades, so that the ticks between them need no labels
+        low, high = np.log10(history.get_ylim())
+        history.set_ylim(10 ** np.floor(low), 10 ** np.ceil(high))
+        history.yaxis.set_minor_formatter(NullFormatter())
     history.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
     add_legends(figure)
     return figure
