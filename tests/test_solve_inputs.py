@@ -262,3 +262,8 @@ def test_a_few_channels_are_enough_with_sigma(channels, nonnegative):
     values = filters @ y + sigma * normal(channels)
     u = solve(filters, values, (0, 1), sigma=sigma, nonnegative=nonnegative)
     assert np.linalg.norm(u(T) - y) < 0.2 * np.linalg.norm(y)
+
+
+def test_a_tail_that_underflows_is_no_fault():
+    values = np.exp(-np.linspace(0, 744, 60))
+    assert_allclose(quietly(np.eye(60), values, (0, 60), sigma=1e-6)(0.5), 1, atol=1e-3)

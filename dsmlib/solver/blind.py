@@ -18,12 +18,13 @@ from .model import Posterior
 PROBES = 256  # cells on which a kernel function is looked at
 FAINT = 0.1  # a blind cell has under this share of the typical effect on the data,
 BUMP = 0.001  # and noise would hide a change of u there, if it filled this share of the domain
+BROAD = 0.05  # a blind cell is dark if that is so even for a change as wide as this
 
 
 class BlindSpots(NamedTuple):
     cells: Cells
-    blind: Array  # whether each cell is blind
-    error: Array  # the coefficients of a further standard error of u, which is zero elsewhere
+    dark: Array  # whether each cell is dark
+    error: Array  # the coefficients of a further standard error of u, which is zero unless blind
 
 
 def blind_spots(posterior: Posterior) -> BlindSpots:
@@ -44,10 +45,11 @@ def blind_spots(posterior: Posterior) -> BlindSpots:
     # The norm of the data from a unit of area in each cell. One block of rows stands for all.
     effect = np.linalg.norm(rows.whiten(K, part), axis=0) / one
     effect *= math.sqrt(len(rows.points) / len(K))
-    hidden = BUMP * np.abs(u).max() * effect < posterior.deviation
+    signal = np.abs(u).max() * effect  # of a bump as tall as u, for each unit of its width
     # Uneven noise makes a cell look faint beside the quietest, so the plain kernel must agree.
     plain = np.linalg.norm(K, axis=0) / one
-    blind = hidden & (effect < FAINT * norm(one * effect)) & (plain < FAINT * norm(one * plain))
+    faint = (effect < FAINT * norm(one * effect)) & (plain < FAINT * norm(one * plain))
+    blind, dark = (faint & (width * signal < posterior.deviation) for width in (BUMP, BROAD))
     distance = np.abs(z[:, None] - z[~blind]).min(axis=1)
     # A 95 % band reaches about two standard errors.
-    return BlindSpots(cells, blind, one * np.minimum(change, slope * distance) / 2)
+    return BlindSpots(cells, dark, one * np.minimum(change, slope * distance) / 2)

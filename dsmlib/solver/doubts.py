@@ -36,7 +36,7 @@ IGNORED = 0.05  # and over the typical value
 FEWEST_FREE = 2.0  # few samples: the rows that the fit must leave, for an estimate of the noise;
 LOUD = 0.05  # an estimate over this share of the data may be signal,
 WELL_CONDITIONED = 0.05  # if the least singular value is over this share of the largest
-GUESSED = 0.15  # unseen: the area of u in blind places, over that in the others,
+GUESSED = 0.15  # unseen: the area of u in dark places, over that in the others,
 VAGUE = 0.5  # and the same for the area of its standard error there
 SWAMPED = 3.0  # undetermined: the typical error, over the posterior mean, in norm
 SWAMPED_AREA = 2.0  # and in area
@@ -263,20 +263,20 @@ def _crowded_samples(found: StageResults) -> str | None:
 
 
 def _unseen(found: StageResults) -> str | None:
-    """Whether much of the answer's area lies in blind places, and is uncertain there."""
-    posterior, cells, blind = found.posterior, found.blind.cells, found.blind.blind
-    if not blind.any():
+    """Whether much of the answer's area lies in dark places, and is uncertain there."""
+    posterior, cells, dark = found.posterior, found.blind.cells, found.blind.dark
+    if not dark.any():
         return None
     level, u, edges = found.answer.level, found.answer.u, cells.edges(0)
     at = level.operator.basis.at
     values = at(cells.midpoints, level.size) @ u[: level.size]
     errors = at(cells.midpoints, posterior.level.size) @ posterior.covariance_root
     areas, doubts = np.diff(edges) * np.abs(values), np.diff(edges) * np.linalg.norm(errors, axis=1)
-    seen = areas[~blind].sum()
-    if areas[blind].sum() <= GUESSED * seen or doubts[blind].sum() <= VAGUE * seen:
+    seen = areas[~dark].sum()
+    if areas[dark].sum() <= GUESSED * seen or doubts[dark].sum() <= VAGUE * seen:
         return None
-    stretches, _ = label(blind)
-    worst = np.flatnonzero(stretches == np.bincount(stretches, blind * areas).argmax())
+    stretches, _ = label(dark)
+    worst = np.flatnonzero(stretches == np.bincount(stretches, dark * areas).argmax())
     return (
         f"The data do not see t from {edges[worst[0]]:.4g} to {edges[worst[-1] + 1]:.4g}, yet"
         f" {areas[worst].sum() / areas.sum():.0%} of the answer's area lies there. That part is a"

@@ -70,7 +70,8 @@ def _step(rows: WhitenedRows) -> float:
     """The step to which the values were rounded, if that can be a part of their noise."""
     if not rows.white or rows.counts:
         return 0.0
-    values = np.unique(rows.values.real)
+    values = rows.values.real
+    values = np.unique(values * (np.abs(values) > 1 / LARGEST**2))  # or a unit would underflow
     if len(values) < FEWEST_STEPS:
         return 0.0
     # They may be multiples of their least gap, or have a fixed number of significant digits.
