@@ -4,7 +4,7 @@ Usage: python -m benchmarks.blur [--size 256] [--noise 0.05 0.01 0.001]
 
 The operator and the Tikhonov step are the chapter's own cells, those tagged "blur", so what is
 measured is what the book shows. A larger image repeats the scene and keeps the blur's width in
-pixels. Every method stops at its first answer whose discrepancy is at most 1.1 δ. No setting is
+pixels. Every method stops at its first answer whose discrepancy is at most 1.1 delta. No setting is
 picked with hindsight: where a method has one, each value that is tried gets a row.
 """
 
