@@ -6,7 +6,7 @@ from .solution import Solution
 from .solver import solve
 from .stopping import APriori, Balancing, ConvergenceWarning, Discrepancy, Run, run
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "APriori",
