@@ -74,12 +74,12 @@ def find_browser():
 
 
 @contextmanager
-def chromium():
+def chromium(needs_site=True):
     give_up = pytest.fail if os.environ.get("DSMLIB_REQUIRE_BROWSER") == "1" else pytest.skip
     program = find_browser()
     if program is None:
-        give_up("the site's test needs Chromium, Chrome or Edge; DSMLIB_BROWSER may name it")
-    if not (SITE / "index.html").exists():
+        give_up("this test needs Chromium, Chrome or Edge; DSMLIB_BROWSER may name it")
+    if needs_site and not (SITE / "index.html").exists():
         give_up(f"there is no site in {SITE}; run `make book`")
     expect.set_options(timeout=PATIENCE / 5)
     with sync_playwright() as playwright:

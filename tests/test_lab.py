@@ -16,9 +16,9 @@ from urllib.parse import urlsplit
 
 import nbformat
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from .browser import find_browser
+from .browser import chromium
 from .chapters import ROOT
 from .test_build import SmallBook
 
@@ -127,10 +127,8 @@ class Lab:
 
 @pytest.fixture(scope="module")
 def browser():
-    give_up = pytest.fail if os.environ.get("DSMLIB_REQUIRE_BROWSER") == "1" else pytest.skip
-    program = find_browser() or give_up("JupyterLab's tests need Chromium, Chrome or Edge")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=["--disable-gpu"])
+    with chromium(needs_site=False) as launched:
+        yield launched
 
 
 @pytest.fixture(scope="module")
