@@ -11,7 +11,7 @@ from numpy.polynomial import legendre
 
 from . import problems
 from ._expansion import USE_SOLVE, Expansion, Polynomials, blocks, chebyshev_points, expand, vander
-from ._inputs import Array, evaluate, interval, numbers, slack
+from ._inputs import Array, evaluate, interval, pair, slack
 from ._spectrum import norm
 
 Function = Callable[[Array], Array]
@@ -143,22 +143,8 @@ def _cuts_at_breaks(y: Function) -> Array:
     return np.concatenate(cuts)
 
 
-def pair(name: str, value: Any, wanted: str) -> tuple[Array, Array]:
-    """Two real vectors of one length."""
-    try:
-        first, second = value
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} must be {wanted}") from None
-    x, y = numbers(name, first, real=True), numbers(name, second, real=True)
-    if x.ndim != 1 or x.shape != y.shape or not x.size:
-        raise ValueError(f"{name} must be {wanted}, of one length; got {x.shape} and {y.shape}")
-    return x, y
-
-
 def measured(problem: problems.Problem, kernel: Expansion, data: Any) -> tuple[Equation, float]:
     """The equation with a user's data, and about how far lines between samples are off."""
-    from scipy.interpolate import PchipInterpolator  # slow to import, and seldom needed
-
     if callable(data):
         return Equation(kernel, on_unit("data", data, problem.data_domain)), 0.0
     samples = np.array(pair("data", data, "a function of s, or a pair (s, values)"))
@@ -170,6 +156,8 @@ def measured(problem: problems.Problem, kernel: Expansion, data: Any) -> tuple[E
             f"data runs from s = {s[0]:g} to {s[-1]:g}, but data_domain is ({a:g}, {b:g});"
             " make the two the same"
         )
+    from scipy.interpolate import PchipInterpolator  # slow to import, and seldom needed
+
     middles = (s[1:] + s[:-1]) / 2
     gaps = PchipInterpolator(s, values)(middles) - np.interp(middles, s, values)
     f = on_unit("data", lambda x: np.interp(x, s, values), (a, b))

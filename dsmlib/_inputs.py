@@ -77,6 +77,18 @@ def numbers(name: str, value: Any, *, real: bool = False) -> Array:
     return array
 
 
+def pair(name: str, value: Any, wanted: str) -> tuple[Array, Array]:
+    """Two real vectors of one length."""
+    try:
+        first, second = value
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be {wanted}") from None
+    x, y = numbers(name, first, real=True), numbers(name, second, real=True)
+    if x.ndim != 1 or x.shape != y.shape or not x.size:
+        raise ValueError(f"{name} must be {wanted}, of one length; got {x.shape} and {y.shape}")
+    return x, y
+
+
 def slack(domain: tuple[float, float]) -> float:
     """How far an end point may stray by passing through single precision."""
     return min(2e-7 * max(-domain[0], domain[1]), 1e-3 * (domain[1] - domain[0]))

@@ -7,9 +7,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._equation import pair
 from ._expansion import Expansion
-from ._inputs import Array
+from ._inputs import Array, pair
 from .iteration import Condition, conditions_at
 
 Quadrature = Callable[[int], tuple[ArrayLike, ArrayLike]]

@@ -190,10 +190,10 @@ def _taylor_moments(equation: Equation, m: int) -> Array:
 
 
 def _sample(f: Function, s: Array) -> Array:
-    """f at the points s. One number stands for a constant."""
+    """f at a vector of points s. One number stands for a constant."""
     if not callable(f):
         raise ValueError(f"f must be a function of s, got {type(f).__name__}")
-    values = numbers("f(s)", f(s.ravel()), real=True)
+    values = numbers("f(s)", f(s), real=True)
     if values.ndim == 0:
         return np.full(s.shape, values)
     if values.size != s.size:
